@@ -1,0 +1,1 @@
+"""Finding, following and measuring the carrier. Internal to dsp."""

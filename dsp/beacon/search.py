@@ -1,0 +1,90 @@
+"""Find a carrier against the noise right beside it, at a known false-alarm probability."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from dsp.beacon.carrier import Bandpass, Fit
+from dsp.front.spectrum import Spectrum
+from dsp.plan import Band, Plan
+
+SEGMENT_BINS = 64
+CANDIDATES = 5
+CANDIDATE_SNR = 11.0  # a carrier at the threshold still passes after losing 3.9 dB between two bins
+SIDE_RANK = 0.75
+
+
+class Search:
+    def __init__(self, plan: Plan, spectrum: Spectrum, bandpass: Bandpass) -> None:
+        self._plan, self._spectrum, self._bandpass = plan, spectrum, bandpass
+
+    def strongest(self, band: Band, probability: float) -> Fit | None:
+        """The most powerful line that noise alone would give with at most this probability."""
+        plan = self._plan
+        sweep_hz = plan.max_drift_hz_s * plan.block_s
+        found = []
+        for hertz in self._candidates(band):
+            line = self._bandpass.estimate(hertz, plan.bin_hz + sweep_hz / 2, 0.0, plan.max_drift_hz_s)
+            if line.hertz not in band or plan.at_dc(line.hertz):
+                continue
+            fit = self._bandpass.fit(line.hertz, line.drift_hz_s)
+            cells = line.cells * max(band.width_hz / (2 * plan.bin_hz + sweep_hz), 1)
+            if self._stands_out(fit, probability / cells) and not self._is_sidelobe(fit):
+                found.append(fit)
+        return max(found, key=lambda fit: fit.energy, default=None)
+
+    def _candidates(self, band: Band) -> list[float]:
+        plan, wanted = self._plan, self._plan.bins(band)
+        bins = self._spectrum.within(wanted.start - 2 * SEGMENT_BINS, wanted.stop + 3 * SEGMENT_BINS)
+        segments = -(-len(bins) // SEGMENT_BINS)
+        power = self._spectrum.power(range(bins.start, bins.start + segments * SEGMENT_BINS))
+        grid = power.reshape(segments, SEGMENT_BINS)
+        means = np.pad(grid @ np.full(SEGMENT_BINS, 1 / SEGMENT_BINS, np.float32), 2, mode="reflect")
+        floor = np.sort(sliding_window_view(means, 5), axis=1)[:, 1]  # the second lowest: a line fills up to three
+
+        power[: max(wanted.start - bins.start, 0)] = 0
+        power[wanted.stop - bins.start :] = 0
+        if plan.dc_mask:
+            masked = plan.bins(plan.dc_mask)
+            power[max(masked.start - bins.start, 0) : max(masked.stop - bins.start, 0)] = 0
+        columns = grid.argmax(axis=1)
+        peaks = grid[np.arange(segments), columns]
+        # The floor reads about 7 % low, being the second of five.
+        rows = np.flatnonzero(peaks > 1.07 * CANDIDATE_SNR * floor)
+        rows = rows[np.argsort(-peaks[rows])[:CANDIDATES]]
+        return [float(bins.start + row * SEGMENT_BINS + columns[row]) * plan.bin_hz for row in rows]
+
+    def _stands_out(self, fit: Fit, cell_probability: float) -> bool:
+        """Must clear both sides, so that the edge of a wide signal does not pass for a line."""
+        sides = self._bandpass.sides(fit)
+        for side in sides:
+            rank = int(SIDE_RANK * len(side))
+            if fit.energy <= threshold(len(side), rank, cell_probability) * np.partition(side, rank - 1)[rank - 1]:
+                return False
+        return bool(sides)
+
+    def _is_sidelobe(self, fit: Fit) -> bool:
+        """Whether a stronger line, perhaps masked or outside the search, would leak this much here."""
+        centre = round(fit.hertz / self._plan.bin_hz)
+        bins = self._spectrum.within(centre - SEGMENT_BINS, centre + SEGMENT_BINS + 1)
+        distance = np.maximum(np.abs(np.arange(bins.start, bins.stop) - centre), 1)
+        return bool((self._spectrum.power(bins) / distance**2).max() > 1.5 * fit.energy)
+
+
+@lru_cache(maxsize=256)
+def threshold(count: int, rank: int, cell_probability: float) -> float:
+    """The multiple of the rank-th smallest of `count` noise bins that noise exceeds with this probability.
+
+    The product is exact for one bin (order-statistic CFAR). Fitting the frequency raises it by sqrt(pi x / 3),
+    x being the level in units of the mean (Rice's crossing rate).
+    """
+    remaining = count - np.arange(rank)
+    mean_statistic = float(np.sum(1 / remaining))
+    low, high = 1.0, 1e6
+    for _ in range(30):
+        factor = math.sqrt(low * high)
+        chance = np.prod(remaining / (remaining + factor)) * math.sqrt(math.pi * factor * mean_statistic / 3)
+        low, high = (factor, high) if chance > cell_probability else (low, factor)
+    return high

@@ -1,0 +1,108 @@
+"""One beacon's whole signal path, from a stream of samples to a row for each block."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dsp.beacon.carrier import decimated_size
+from dsp.beacon.tracker import Tracker
+from dsp.front.samples import faults
+from dsp.front.spectrum import Spectrum
+from dsp.measurement import Measurement
+from dsp.noise import integrate
+from dsp.plan import make_plan
+from dsp.settings import ChannelSettings
+
+MAX_GAP_ROWS = 600  # a longer gap shows in the rows' times alone
+UNUSABLE = frozenset({"bad_samples", "dropout"})
+
+
+class Channel:
+    """Blocks lie on a fixed grid of sample numbers, so results do not depend on how the stream is cut."""
+
+    def __init__(self, settings: ChannelSettings, sample_rate_hz: float, is_complex: bool) -> None:
+        self._plan = plan = make_plan(settings, sample_rate_hz, is_complex)
+        self._spectrum = Spectrum(plan, margin_bins=decimated_size(plan))
+        self._tracker = Tracker(plan, self._spectrum)
+        self._partial: NDArray[Any] | None = None
+        self._position = 0
+        self._tracked_sample = 0
+        self._lost: frozenset[str] = frozenset()
+
+    @property
+    def block_samples(self) -> int:
+        return self._plan.block_samples
+
+    def feed(self, samples: NDArray[Any]) -> list[Measurement]:
+        """Take the next samples: real, complex, or (I, Q) pairs; floats, or integers at their type's full scale."""
+        samples, size = self._as_rows(samples), self.block_samples
+        rows = []
+        while len(samples):
+            filled = self._position % size
+            part, samples = samples[: size - filled], samples[size - filled :]
+            self._position += len(part)
+            block = part if len(part) == size else self._collect(part, filled)
+            if self._position % size == 0:
+                start = self._position - size
+                rows.append(self._empty(start, self._lost) if self._lost else self._measure(start, block))
+                self._lost = frozenset()
+        return rows
+
+    def skip(self, sample_count: int, flags: frozenset[str] = frozenset()) -> list[Measurement]:
+        """Pass over lost samples. Every block that they touch gives an empty row flagged `gap`."""
+        if sample_count <= 0:
+            return []
+        size, lost = self.block_samples, self._lost | flags | {"gap"}
+        first = self._position // size
+        self._position += sample_count
+        self._lost = lost if self._position % size else frozenset()
+        return [self._empty(n * size, lost) for n in range(first, min(self._position // size, first + MAX_GAP_ROWS))]
+
+    def _as_rows(self, samples: NDArray[Any]) -> NDArray[Any]:
+        samples = np.ascontiguousarray(samples)
+        if samples.dtype.kind == "c":
+            samples = samples.view(samples.real.dtype).reshape(*samples.shape, 2)
+        components = 2 if self._plan.is_complex else 1
+        if (samples.shape[1:] or (1,)) != (components,):
+            wanted = "complex samples or (I, Q) pairs" if self._plan.is_complex else "real samples"
+            raise ValueError(f"This channel takes {wanted}, not an array of shape {samples.shape}.")
+        return samples.reshape(-1, components)
+
+    def _collect(self, part: NDArray[Any], filled: int) -> NDArray[Any]:
+        if self._partial is None or self._partial.dtype != part.dtype:
+            if filled and not self._lost:
+                raise ValueError(f"The sample type changed to {part.dtype} within a block. Keep to one type.")
+            self._partial = np.empty((self.block_samples, part.shape[1]), part.dtype)
+        self._partial[filled : filled + len(part)] = part
+        return self._partial
+
+    def _empty(self, start: int, flags: frozenset[str]) -> Measurement:
+        return Measurement(
+            start_sample=start,
+            sample_count=self.block_samples,
+            noise_bandwidth_hz=self._plan.noise_bandwidth_hz,
+            flags=flags,
+        )
+
+    def _measure(self, start: int, block: NDArray[Any]) -> Measurement:
+        plan, flags = self._plan, faults(block)
+        if flags & UNUSABLE:
+            return self._empty(start, flags)
+        if (block[:: len(block) // 512] == block[0]).all() and (block == block[0]).all():
+            return self._empty(start, frozenset({"dropout"}))  # a stuck converter
+        self._spectrum.transform(block)
+        beacon = self._tracker.step((start - self._tracked_sample) / plan.sample_rate_hz)
+        self._tracked_sample = start
+        noise = integrate(plan, self._spectrum, beacon.fit)
+        return Measurement(
+            start_sample=start,
+            sample_count=plan.block_samples,
+            noise_bandwidth_hz=plan.noise_bandwidth_hz,
+            beacon_hz=beacon.fit.hertz if beacon.fit and beacon.power is not None else None,
+            beacon_power=beacon.power,
+            carrier_noise_density=beacon.noise_density,
+            noise_density=noise.density,
+            noise_looks=noise.looks,
+            flags=flags | beacon.flags | noise.flags,
+        )

@@ -1,0 +1,185 @@
+"""Turn settings and a sample rate into block sizes and bands, refusing what cannot work."""
+
+import math
+from dataclasses import asdict, dataclass
+
+from dsp.settings import ChannelSettings, SettingsError
+
+MIN_RATE_HZ, MAX_RATE_HZ = 8e3, 61.44e6
+MAX_DRIFT_HZ_S = 10e3
+CLEAN_SHARE = 0.7225  # of the down-converter's output rate; 1 MHz fits in an eighth of 11.111 MS/s
+EDGE_HZ = 100.0  # a carrier nearer than ten bins to an edge cannot be measured
+
+
+@dataclass(frozen=True)
+class Band:
+    low_hz: float
+    high_hz: float
+
+    @classmethod
+    def around(cls, centre_hz: float, width_hz: float) -> "Band":
+        return cls(centre_hz - width_hz / 2, centre_hz + width_hz / 2)
+
+    @property
+    def width_hz(self) -> float:
+        return max(self.high_hz - self.low_hz, 0.0)
+
+    @property
+    def centre_hz(self) -> float:
+        return (self.low_hz + self.high_hz) / 2
+
+    def __contains__(self, hertz: float) -> bool:
+        return self.low_hz <= hertz <= self.high_hz
+
+    def __and__(self, other: "Band") -> "Band":
+        return Band(max(self.low_hz, other.low_hz), min(self.high_hz, other.high_hz))
+
+    def __str__(self) -> str:
+        return f"{self.low_hz:,.0f} to {self.high_hz:,.0f} Hz"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Plan:
+    sample_rate_hz: float
+    is_complex: bool
+    block_samples: int
+    decimation: int
+    span: Band  # what the spectrum holds
+    trackable: Band
+    search: Band
+    preferred: Band | None  # searched first
+    noise: Band
+    dc_mask: Band | None
+    noise_bandwidth_hz: float
+    bandpass_hz: float
+    notch_hz: float
+    max_drift_hz_s: float
+    hold_s: float
+    false_lock_probability: float  # for each block
+
+    @property
+    def block_s(self) -> float:
+        return self.block_samples / self.sample_rate_hz
+
+    @property
+    def bin_hz(self) -> float:
+        return self.sample_rate_hz / self.block_samples
+
+    def bins(self, band: Band) -> range:
+        """Signed FFT bin numbers whose centres lie in the band."""
+        return range(math.ceil(band.low_hz / self.bin_hz), math.floor(band.high_hz / self.bin_hz) + 1)
+
+    def at_dc(self, hertz: float) -> bool:
+        return self.dc_mask is not None and hertz in self.dc_mask
+
+
+def block_samples(sample_rate_hz: float) -> int:
+    """A length of 0.09 to 0.11 s that FFTW likes: exactly 0.1 s if possible, else the roundest in binary."""
+    if not MIN_RATE_HZ <= sample_rate_hz <= MAX_RATE_HZ:
+        raise SettingsError(
+            f"A sample rate of {sample_rate_hz:,.6g} S/s is outside 8 kS/s to 61.44 MS/s. "
+            "Check sample_rate_hz, or resample the stream."
+        )
+    ideal = sample_rate_hz / 10
+    odd_parts = [3**a * 5**b * 7**c for a in range(5) for b in range(9) for c in range(3)]
+    lengths: list[int] = [
+        odd << twos for odd in odd_parts for twos in range(24) if 0.9 * ideal <= odd << twos <= 1.1 * ideal
+    ]
+    return max(lengths, key=lambda n: (n == ideal, n & -n, -abs(n - ideal)))
+
+
+def default_noise_bandwidth_hz(sample_rate_hz: float, is_complex: bool) -> float:
+    return min(1e6, 0.8 * sample_rate_hz / (1 if is_complex else 2))
+
+
+def make_plan(settings: ChannelSettings, sample_rate_hz: float, is_complex: bool) -> Plan:
+    _check_ranges(settings)
+    samples = block_samples(sample_rate_hz)
+    whole = Band(-sample_rate_hz / 2 if is_complex else 0.0, sample_rate_hz / 2)
+    usable = Band.around(whole.centre_hz, whole.width_hz - 2 * max(0.005 * whole.width_hz, EDGE_HZ))
+    expected_hz = whole.centre_hz if settings.beacon_hz is None else settings.beacon_hz
+    if expected_hz not in usable:
+        raise SettingsError(
+            f"beacon_hz is {expected_hz:,.0f} Hz, outside the usable band of {usable}. Give the beacon's "
+            + ("offset from the centre frequency" if is_complex else "IF")
+            + ", not its frequency on the sky."
+        )
+
+    default_hz = default_noise_bandwidth_hz(sample_rate_hz, is_complex)
+    noise_hz = _width("noise_bandwidth_hz", settings.noise_bandwidth_hz, default_hz, 500, whole)
+    bandpass_hz = _width("bandpass_hz", settings.bandpass_hz, min(50e3, whole.width_hz / 4), 500, whole)
+    notch_hz = _width("notch_hz", settings.notch_hz, min(250.0, noise_hz / 6), 20, whole)
+    mask_hz = _width("dc_mask_hz", settings.dc_mask_hz, max(200.0, 2e-4 * sample_rate_hz), 0, whole)
+    dc_mask = Band.around(0.0, mask_hz) if is_complex and mask_hz else None
+
+    search = usable if settings.search_hz is None else Band.around(expected_hz, 2 * settings.search_hz) & usable
+    noise = Band.around(expected_hz, noise_hz) & usable
+    if dc_mask and (search & dc_mask) == search:
+        raise SettingsError(
+            f"The search ({search}) lies inside the mask on the radio's DC spike ({dc_mask}). "
+            "Tune away from the beacon, or set dc_mask_hz to 0 if this stream has no spike."
+        )
+    if noise.width_hz - 1.6 * notch_hz - ((noise & dc_mask).width_hz if dc_mask else 0) < 100:
+        raise SettingsError(
+            f"The notch and the DC mask leave too little of the noise band ({noise}). "
+            "Raise noise_bandwidth_hz, or lower notch_hz or dc_mask_hz."
+        )
+    if 4 * settings.max_drift_hz_s * samples / sample_rate_hz > bandpass_hz:
+        raise SettingsError(
+            f"A carrier drifting at {settings.max_drift_hz_s:g} Hz/s would sweep out of the {bandpass_hz:g} Hz "
+            "band-pass within a row. Raise bandpass_hz, or lower max_drift_hz_s."
+        )
+
+    reach = Band.around(search.centre_hz, search.width_hz + bandpass_hz) & whole
+    needed = Band(min(noise.low_hz, reach.low_hz), max(noise.high_hz, reach.high_hz))
+    decimation = _decimation(samples, CLEAN_SHARE * sample_rate_hz / needed.width_hz, is_complex)
+    span = whole if decimation == 1 else Band.around(needed.centre_hz, CLEAN_SHARE * sample_rate_hz / decimation)
+    near_only = settings.beacon_hz is not None and settings.search_hz is None
+    return Plan(
+        sample_rate_hz=sample_rate_hz,
+        is_complex=is_complex,
+        block_samples=samples,
+        decimation=decimation,
+        span=span,
+        trackable=Band.around(span.centre_hz, span.width_hz - 2 * EDGE_HZ) & usable,
+        search=search,
+        preferred=Band.around(expected_hz, min(bandpass_hz, whole.width_hz / 25)) & usable if near_only else None,
+        noise=noise,
+        dc_mask=dc_mask,
+        noise_bandwidth_hz=noise_hz,
+        bandpass_hz=bandpass_hz,
+        notch_hz=notch_hz,
+        max_drift_hz_s=settings.max_drift_hz_s,
+        hold_s=settings.hold_s,
+        false_lock_probability=min(settings.false_locks_per_year * samples / sample_rate_hz / 31_557_600, 0.1),
+    )
+
+
+def _check_ranges(settings: ChannelSettings) -> None:
+    limits = {
+        "search_hz": (10.0, MAX_RATE_HZ),
+        "max_drift_hz_s": (0.0, MAX_DRIFT_HZ_S),
+        "hold_s": (0.0, 3600.0),
+        "false_locks_per_year": (1e-6, 1e8),
+    }
+    for name, value in asdict(settings).items():
+        low, high = limits.get(name, (-math.inf, math.inf))
+        if value is not None and not math.isfinite(value):
+            raise SettingsError(f"{name} is {value}. Give a finite number.")
+        if value is not None and not low <= value <= high:
+            raise SettingsError(f"{name} is {value:g}. Give a value from {low:g} to {high:g}.")
+
+
+def _width(name: str, given_hz: float | None, default_hz: float, least_hz: float, whole: Band) -> float:
+    if given_hz is not None and not least_hz <= given_hz <= whole.width_hz:
+        raise SettingsError(
+            f"{name} is {given_hz:,.6g} Hz. Give a value from {least_hz:g} Hz to the sampled band's "
+            f"{whole.width_hz:,.0f} Hz."
+        )
+    return default_hz if given_hz is None else given_hz
+
+
+def _decimation(samples: int, most: float, is_complex: bool) -> int:
+    """The largest whole factor, or 1 where filtering would cost more than it saves in the FFT."""
+    most = min(most, samples / 8192)  # keeps the filter's start-up under 0.2 % of a block
+    return next((d for d in range(int(most), 2 if is_complex else 3, -1) if samples % d == 0), 1)
