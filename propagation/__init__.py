@@ -1,0 +1,6 @@
+"""Atmosphere maths, and readers for users' files."""
+
+from propagation.errors import InputError
+from propagation.sky import mean_radiating_temp_k, radiometer_attenuation_db
+
+__all__ = ["InputError", "mean_radiating_temp_k", "radiometer_attenuation_db"]

@@ -1,0 +1,15 @@
+"""The error that every package raises for input that it refuses."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """Input that cannot be used. The message gives the cause and the remedy."""
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """A sentence that names the near miss, or else every choice."""
+    choices = list(choices)
+    near = [c for c in choices if c.startswith(f"{word.lower()}_")] or get_close_matches(word.lower(), choices, 1)
+    return f"Did you mean {near[0]}?" if near else f"Choose from: {', '.join(choices)}."

@@ -1,0 +1,70 @@
+"""Values as people write them, and the base of every model that is read from YAML."""
+
+import codecs
+import math
+import re
+from decimal import Decimal
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+
+from propagation.errors import InputError
+from propagation.times import parse_utc
+
+_HERTZ = re.compile(r"([-+]?(?:\d[\d_]*\.?[\d_]*|\.\d+)(?:e[-+]?\d{1,2})?)\s*([kmg]?)(?:hz|s/s|sps)?", re.I | re.A)
+_NAME = re.compile(r"\w[\w \-]{0,63}")
+
+
+def parse_hertz(value: Any) -> Any:
+    """Takes 5e6, 11_111_000, 19.701 GHz and 2.4 MS/s."""
+    if not isinstance(value, str):
+        return value
+    match = _HERTZ.fullmatch(" ".join(value.replace("\N{MINUS SIGN}", "-").split()))
+    if not match or not math.isfinite(number := float(match[1].replace("_", ""))):
+        raise InputError(f"{value[:60]!r} is not a frequency. Write it like 5e6, 11_111_000 or 19.701 GHz.")
+    return float(Decimal(repr(number)) * 1000 ** " kmg".index(match[2].lower() or " "))
+
+
+def check_name(name: str) -> str:
+    """Names go into topics, file names and spreadsheets."""
+    if not _NAME.fullmatch(name):
+        raise InputError(
+            f"{name[:70]!r} cannot be a name. Use up to 64 letters, digits, spaces, - and _, starting with a letter "
+            "or digit."
+        )
+    return name
+
+
+def decode_text(content: bytes) -> str:
+    """UTF-8, UTF-16 or Windows-1252, whichever the editor chose."""
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return content.decode("utf-16", errors="replace")
+    try:
+        return content.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        return content.decode("cp1252", errors="replace")
+
+
+def _check_version(version: int) -> int:
+    if version != 1:
+        raise InputError(f"This beaconrx reads version 1, not {version}. Upgrade beaconrx.")
+    return version
+
+
+Hertz = Annotated[float, BeforeValidator(parse_hertz)]
+Name = Annotated[str, AfterValidator(check_name)]
+TimeNs = Annotated[int, BeforeValidator(lambda value: parse_utc(value) if isinstance(value, str) else value)]
+Version = Annotated[int, AfterValidator(_check_version)]
+AirTempC = Annotated[float, Field(ge=-90, le=60)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True, allow_inf_nan=False)
+
+
+class KeyProblem(InputError):
+    """Raised by a model's validator to point at one key below it."""
+
+    def __init__(self, keys: tuple[str, ...], message: str) -> None:
+        super().__init__(message)
+        self.keys = keys

@@ -1,0 +1,18 @@
+"""The sky as one absorbing layer at a mean radiating temperature (Costouri et al.)."""
+
+import math
+
+COSMIC_K = 2.7
+ZERO_CELSIUS_K = 273.15
+
+
+def mean_radiating_temp_k(air_temp_c: float) -> float:
+    """From the air temperature at the surface."""
+    return 37.34 + 0.81 * (air_temp_c + ZERO_CELSIUS_K)
+
+
+def radiometer_attenuation_db(brightness_temp_k: float, mean_radiating_k: float) -> float:
+    """Infinite once the sky is as bright as the layer is warm."""
+    if brightness_temp_k >= mean_radiating_k:
+        return math.inf
+    return 10 * math.log10((mean_radiating_k - COSMIC_K) / (mean_radiating_k - brightness_temp_k))
