@@ -1,0 +1,61 @@
+"""How samples are laid out in bytes, named as SigMF names them."""
+
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from propagation.errors import InputError
+
+_SIGMF_NAME = re.compile(r"([rc])(f32|f64|[iu]32|[iu]16|[iu]8)(?:_([lb]e))?")
+_ALIASES = {"cs8": "ci8", "cs16": "ci16_le", "cf32": "cf32_le"}  # as SoapySDR and rtl_433 spell them
+
+
+@dataclass(frozen=True)
+class Datatype:
+    is_complex: bool
+    kind: str  # i, u or f
+    width: int  # bytes of one component
+    big_endian: bool = False
+
+    @classmethod
+    def parse(cls, name: str) -> "Datatype":
+        match = _SIGMF_NAME.fullmatch(_ALIASES.get(name.lower(), name.lower()))
+        if not match or not (match[3] or match[2].endswith("8")):
+            raise InputError(
+                f"{name[:40]!r} is not a datatype. Use a SigMF name with its byte order: cu8, ci8, ci16_le or cf32_le "
+                "for IQ; ri16_le or rf32_le for real samples."
+            )
+        return cls(match[1] == "c", match[2][0], int(match[2][1:]) // 8, match[3] == "be")
+
+    @classmethod
+    def of(cls, dtype: np.dtype[Any], is_complex: bool) -> "Datatype":
+        return cls(is_complex, dtype.kind, dtype.itemsize)
+
+    def __str__(self) -> str:
+        order = "" if self.width == 1 else "_be" if self.big_endian else "_le"
+        return f"{'c' if self.is_complex else 'r'}{self.kind}{8 * self.width}{order}"
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        """In memory. 24 bits go at the top of 32, which keeps full scale."""
+        return np.dtype(f"{self.kind}{4 if self.width == 3 else self.width}")
+
+    @property
+    def stored_dtype(self) -> np.dtype[Any]:
+        return self.dtype.newbyteorder(">" if self.big_endian else "<")
+
+    @property
+    def sample_bytes(self) -> int:
+        return self.width * (2 if self.is_complex else 1)
+
+    def decode(self, content: bytes | bytearray | memoryview, inputs: int = 1) -> NDArray[Any]:
+        """Whole samples, with their inputs interleaved, as an array shaped like a stream's buffer."""
+        if self.width == 3:
+            padded = np.zeros((len(content) // 3, 4), np.uint8)
+            padded[:, 1:] = np.frombuffer(content, np.uint8).reshape(-1, 3)
+            content = padded.reshape(-1).data
+        values = np.frombuffer(content, self.stored_dtype)
+        return values.reshape(-1, inputs, 2 if self.is_complex else 1).swapaxes(0, 1)

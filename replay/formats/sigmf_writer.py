@@ -1,0 +1,58 @@
+"""Save a stream as a SigMF pair, with a new capture after each gap."""
+
+import json
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from propagation.errors import InputError
+from propagation.files import atomic
+from propagation.times import format_utc, samples_ns
+from replay.formats.datatype import Datatype
+from replay.stream import Chunk, StreamInfo
+
+
+def sigmf_paths(path: Path) -> tuple[Path, Path]:
+    """The metadata and data files, from either of them or from their stem."""
+    stem = path.with_suffix("") if path.suffix in (".sigmf", ".sigmf-meta", ".sigmf-data") else path
+    return Path(f"{stem}.sigmf-meta"), Path(f"{stem}.sigmf-data")
+
+
+def write_sigmf(path: Path, info: StreamInfo, stream: Iterable[tuple[Chunk, NDArray[Any]]], description: str) -> Path:
+    """Returns the path of the metadata."""
+    meta_path, data_path = sigmf_paths(path)
+    datatype = Datatype.of(info.dtype, info.is_complex)
+    captures: list[dict[str, Any]] = []
+    written, expected = 0, None
+    with atomic(meta_path) as meta, atomic(data_path) as data, data.open("wb") as file:
+        for chunk, samples in stream:
+            if not chunk.count:
+                continue
+            if chunk.start_sample != expected:
+                captures.append(_capture(info, chunk, written))
+            file.write(np.ascontiguousarray(samples.swapaxes(0, 1), datatype.stored_dtype).data)
+            written, expected = written + chunk.count, chunk.start_sample + chunk.count
+        if not written:
+            raise InputError("No samples arrived, so nothing was saved. Check the source.")
+        top = {
+            "core:datatype": str(datatype),
+            "core:sample_rate": info.sample_rate_hz,
+            "core:num_channels": info.inputs,
+            "core:version": "1.2.0",
+            "core:recorder": "beaconrx",
+            "core:description": description,
+        }
+        meta.write_text(json.dumps({"global": top, "captures": captures, "annotations": []}, indent=2) + "\n")
+    return meta_path
+
+
+def _capture(info: StreamInfo, chunk: Chunk, written: int) -> dict[str, Any]:
+    capture: dict[str, Any] = {"core:sample_start": written, "core:global_index": chunk.start_sample}
+    if chunk.epoch_ns is not None:
+        capture["core:datetime"] = format_utc(chunk.epoch_ns + samples_ns(chunk.start_sample, info.sample_rate_hz))
+    if info.centre_hz is not None:
+        capture["core:frequency"] = info.centre_hz
+    return capture

@@ -1,0 +1,104 @@
+"""WAV and RF64: stereo is IQ and mono is real.
+
+libsndfile stops at the first data chunk and trusts its length, which loses most of a KiwiSDR or crashed recording.
+"""
+
+import logging
+import re
+import struct
+from collections.abc import Iterator
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+
+from propagation.errors import InputError
+from replay.formats.datatype import Datatype
+from replay.formats.recording import Extent, Layout
+
+log = logging.getLogger(__name__)
+
+MAGICS = (b"RIFF", b"RF64", b"BW64")
+PCM, FLOAT, EXTENSIBLE = 1, 3, 0xFFFE
+_CHUNK_NAME = re.compile(rb"[A-Za-z_][\w ]{3}")
+
+
+def describe_wav(path: Path) -> Layout:
+    with path.open("rb") as file:
+        head = file.read(12)
+        if head[:4] not in MAGICS or head[8:] != b"WAVE":
+            raise InputError(f"{path} has no WAV header. If it holds bare samples, give sample_rate_hz and datatype.")
+        offset, size = next(((at, size) for name, at, size in _chunks(file) if name == b"fmt "), (0, 0))
+        file.seek(offset)
+        form = file.read(min(size, 40))
+    if len(form) < 16:
+        raise InputError(f"{path} has no whole format chunk, so its header is damaged. Copy the recording again.")
+    tag, channels, rate_hz, _, frame_bytes, bits = struct.unpack_from("<HHIIHH", form)
+    if tag == EXTENSIBLE and len(form) >= 26:
+        tag = int.from_bytes(form[24:26], "little")
+    if channels not in (1, 2):
+        raise InputError(f"{path} has {channels} channels. Extract one (real) or two (I and Q), for example with sox.")
+    width = -(-bits // 8)
+    if width not in {PCM: (1, 2, 3, 4), FLOAT: (4, 8)}.get(tag, ()) or frame_bytes != width * channels:
+        raise InputError(
+            f"{path} is compressed or damaged (format {tag}, {bits} bits, {frame_bytes} bytes a frame). "
+            "Save it as PCM or float WAV."
+        )
+    datatype = Datatype(channels == 2, "f" if tag == FLOAT else "u" if width == 1 else "i", width)
+
+    def extents() -> Iterator[Extent]:
+        with path.open("rb") as file:
+            yield from (Extent(at, size) for name, at, size in _chunks(file) if name == b"data")
+
+    if datatype.is_complex:
+        _warn_if_not_iq(path, datatype, next(extents(), None))
+    return Layout(data_path=path, extents=extents, datatype=datatype, sample_rate_hz=rate_hz)
+
+
+def _chunks(file: BinaryIO) -> Iterator[tuple[bytes, int, int]]:
+    """Name, offset and true size of each chunk."""
+    end, position, long_size = file.seek(0, 2), 12, None
+    while header := _header(file, position):
+        name, size = header
+        position += 8
+        if name == b"ds64":
+            long_size = int.from_bytes(file.read(16)[8:], "little")
+        if name == b"data":
+            size = _data_size(file, position, long_size if long_size and size == 0xFFFFFFFF else size, end)
+        yield name, position, min(size, end - position)
+        position += size + size % 2
+
+
+def _data_size(file: BinaryIO, offset: int, stated: int, end: int) -> int:
+    """A recorder that crashed left its length too short, and one that passed 4 GiB let it wrap."""
+    for size in range(stated, end - offset + 1, 1 << 32):
+        after = offset + size + size % 2
+        following = _header(file, after)
+        if end - after < 8:
+            return size
+        if following and (after + 8 + following[1] <= end or following[0] in (b"data", b"kiwi", b"LIST")):
+            return size
+    return end - offset
+
+
+def _header(file: BinaryIO, position: int) -> tuple[bytes, int] | None:
+    file.seek(min(position, 1 << 43))
+    header = file.read(8)
+    whole = len(header) == 8 and _CHUNK_NAME.fullmatch(header[:4])
+    return (header[:4], int.from_bytes(header[4:], "little")) if whole else None
+
+
+def _warn_if_not_iq(path: Path, datatype: Datatype, extent: Extent | None) -> None:
+    if extent is None:
+        return
+    frames = extent.size_bytes // datatype.sample_bytes
+    with path.open("rb") as file:
+        file.seek(extent.offset_bytes + frames // 2 * datatype.sample_bytes)
+        i, q = datatype.decode(file.read(min(frames // 2, 4096) * datatype.sample_bytes))[0].T
+    varies = [len(i) > 100 and bool(np.any(side != side[0])) for side in (i, q)]
+    if any(varies) and (not all(varies) or np.array_equal(i, q)):
+        log.warning(
+            "%s is stereo but not IQ: its channels are equal, or one is silent. Every signal will show at both "
+            "signs of its frequency. Extract one channel to a mono file, and replay that.",
+            path,
+        )

@@ -1,0 +1,1 @@
+"""A seeded receiver and sky whose every value is known. It shares no code with dsp."""

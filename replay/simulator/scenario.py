@@ -1,0 +1,85 @@
+"""What a scenario file says. The defaults are the Q-band terminal of Costouri et al. under a clear sky."""
+
+from typing import Annotated, Self
+
+from pydantic import AfterValidator, Field, model_validator
+
+from propagation.readers.values import AirTempC, Hertz, KeyProblem, Section, TimeNs, Version
+from propagation.times import parse_utc
+from replay.formats.datatype import Datatype
+
+Seconds = Annotated[float, Field(ge=0, le=1e9)]
+
+
+class Span(Section):
+    start_s: Seconds
+    duration_s: Annotated[float, Field(gt=0, le=1e9)]
+
+
+class Fade(Span):
+    """A raised cosine in decibels."""
+
+    depth_db: Annotated[float, Field(ge=0, le=200)]
+    every_s: Annotated[float, Field(gt=0)] | None = None
+
+    @model_validator(mode="after")
+    def _ends_before_it_repeats(self) -> Self:
+        if self.every_s is not None and self.every_s < self.duration_s:
+            raise KeyProblem(("every_s",), "is shorter than duration_s. Raise it.")
+        return self
+
+
+class Beacon(Section):
+    beacon_hz: Hertz
+    cn0_dbhz: Annotated[float, Field(ge=-100, le=150)] = 56.0  # in clear sky
+    drift_hz_s: Annotated[float, Field(ge=-1e6, le=1e6)] = 0.0
+    off: tuple[Span, ...] = ()
+
+
+class Receiver(Section):
+    noise_temp_k: Annotated[float, Field(gt=0, le=1e6)] = 1841.0
+    noise_density_dbfs_hz: Annotated[float, Field(ge=-200, le=0)] = -90.0  # in clear sky
+
+
+class Sky(Section):
+    air_temp_c: AirTempC = 10.0
+    gas_attenuation_db: Annotated[float, Field(ge=0, le=30)] = 1.3
+    scintillation_db: Annotated[float, Field(ge=0, le=5)] = 0.0  # root mean square
+    fades: tuple[Fade, ...] = ()
+
+
+class Scenario(Section):
+    version: Version = 1
+    seed: Annotated[int, Field(ge=0)] = 0
+    start_ns: TimeNs = Field(parse_utc("2026-01-01"), alias="start_time")
+    duration_s: Annotated[float, Field(ge=0.1, le=1e9)]
+    sample_rate_hz: Annotated[Hertz, Field(ge=8e3, le=61.44e6)]
+    datatype: Annotated[str, AfterValidator(lambda name: str(Datatype.parse(name)))] = "ci16_le"
+    beacon: Beacon | None = None
+    receiver: Receiver = Receiver()
+    sky: Sky = Sky()
+
+    @model_validator(mode="after")
+    def _fits_the_converter(self) -> Self:
+        datatype, half_hz = Datatype.parse(self.datatype), self.sample_rate_hz / 2
+        if datatype.big_endian:
+            raise KeyProblem(("datatype",), "is big-endian, which is not written. Use _le.")
+        density = 10 ** (self.receiver.noise_density_dbfs_hz / 10)
+        sigma = (density * half_hz) ** 0.5
+        peak = 4.5 * sigma
+        if self.beacon:
+            low_hz = -half_hz if datatype.is_complex else 0.0
+            last_hz = self.beacon.beacon_hz + self.beacon.drift_hz_s * self.duration_s
+            for key, hertz in (("beacon_hz", self.beacon.beacon_hz), ("drift_hz_s", last_hz)):
+                if not low_hz < hertz < half_hz:
+                    raise KeyProblem(
+                        ("beacon", key),
+                        f"puts the beacon at {hertz:,.0f} Hz. Keep it from {low_hz:,.0f} to {half_hz:,.0f} Hz.",
+                    )
+            peak += ((1 if datatype.is_complex else 2) * density * 10 ** (self.beacon.cn0_dbhz / 10)) ** 0.5
+        level = ("receiver", "noise_density_dbfs_hz")
+        if datatype.kind != "f" and peak > 1:
+            raise KeyProblem(level, "makes the samples clip. Lower it, or use a float datatype.")
+        if datatype.kind != "f" and sigma * 2 ** (8 * datatype.width - 1) < 4:  # rounding would add 0.02 dB
+            raise KeyProblem(level, f"is lost in the rounding of {self.datatype}. Raise it, or use more bits.")
+        return self

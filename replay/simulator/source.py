@@ -1,0 +1,71 @@
+"""A scenario as a stream of samples. They are made in fixed tiles, so the cut of the reads changes nothing."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from replay.formats.datatype import Datatype
+from replay.simulator.scenario import Scenario
+from replay.simulator.truth import Truth
+from replay.stream import Chunk, StreamInfo
+
+TILE_SAMPLES = 1 << 15
+LEVELS_PER_S = 1000  # at least
+
+
+class Simulator:
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario, self.truth = scenario, Truth(scenario)
+        datatype = Datatype.parse(scenario.datatype)
+        self._total = round(scenario.duration_s * scenario.sample_rate_hz)
+        self.info = StreamInfo(
+            sample_rate_hz=scenario.sample_rate_hz,
+            is_complex=datatype.is_complex,
+            dtype=datatype.dtype,
+            total_samples=self._total,
+        )
+        self._step = min(1 << int(np.log2(scenario.sample_rate_hz / LEVELS_PER_S)), TILE_SAMPLES)
+        self._tile = self.info.buffer(0)[0]
+        self._position = 0
+
+    def read_into(self, buffer: NDArray[Any]) -> Chunk | None:
+        tile, offset = divmod(self._position, TILE_SAMPLES)
+        count = min(buffer.shape[1], TILE_SAMPLES - offset, self._total - self._position)
+        if not count:
+            return None
+        if not offset:
+            self._tile = self._quantise(self._make(tile))
+        buffer[0, :count] = self._tile[offset : offset + count]
+        self._position += count
+        return Chunk(self._position - count, count, self._scenario.start_ns)
+
+    def close(self) -> None:
+        self._position = self._total
+
+    def _make(self, tile: int) -> NDArray[np.float32]:
+        rate_hz, beacon, step = self.info.sample_rate_hz, self._scenario.beacon, self._step
+        start_s, components = tile * TILE_SAMPLES / rate_hz, 2 if self.info.is_complex else 1
+        true = self.truth.at(start_s + (np.arange(0, TILE_SAMPLES, step) + (step - 1) / 2) / rate_hz)
+        rng = np.random.default_rng([self._scenario.seed, 0, tile])
+        samples = rng.standard_normal((TILE_SAMPLES, components), np.float32)
+        sigma = np.sqrt(10 ** (true.noise_density_dbfs_hz / 10) * rate_hz / 2)
+        samples.reshape(len(sigma), -1)[:] *= sigma[:, None].astype(np.float32)
+        if beacon:
+            since_s = np.arange(TILE_SAMPLES) / rate_hz
+            start_turns = start_s * (beacon.beacon_hz + beacon.drift_hz_s * start_s / 2) % 1
+            turns = start_turns + since_s * (beacon.beacon_hz + beacon.drift_hz_s * (start_s + since_s / 2))
+            phase = (2 * np.pi * (turns - np.floor(turns))).astype(np.float32)
+            power = np.nan_to_num(10 ** (true.beacon_power_dbfs / 10))
+            amplitude = np.sqrt(power * 2 / components).astype(np.float32).repeat(step)
+            for component, wave in enumerate((np.cos, np.sin)[:components]):
+                samples[:, component] += amplitude * wave(phase)
+        return samples
+
+    def _quantise(self, samples: NDArray[np.float32]) -> NDArray[Any]:
+        dtype = self.info.dtype
+        if dtype.kind == "f":
+            return samples
+        scale, limits = 2.0 ** (8 * dtype.itemsize - 1), np.iinfo(dtype)
+        levels = np.rint(samples.astype(float) * scale) + (scale if dtype.kind == "u" else 0)
+        return np.asarray(levels.clip(limits.min, limits.max), dtype)
