@@ -1,0 +1,67 @@
+"""The power that the beacon would have with no atmosphere: learnt in clear sky, held through fades."""
+
+import math
+
+from calibration.radiometer import Sky
+from calibration.settings import Calibration
+
+CLOUD_MARGIN_DB = 0.5  # above the clearest recent sky
+FLOOR_RISE_DB_S = 0.5 / 3600
+MISMATCH_AVERAGE_S = 10.0
+RESET_AFTER_S = 1800.0
+STALE_S = 86_400.0
+
+
+class Reference:
+    def __init__(self) -> None:
+        self.dbfs: float | None = None
+        self.learnt_at_s = 0.0
+        self.clear = False
+        self.mismatch = False
+        self._was_reset = False
+        self._floor_db = math.inf
+        self._weight_s = self._offset_db = self._mismatch_s = 0.0
+
+    def restore(self, dbfs: float, learnt_at_s: float) -> None:
+        """Carry on from an earlier run. A beacon that now disagrees is a mismatch, as it would have been then."""
+        self.dbfs, self.learnt_at_s, self._weight_s = dbfs, learnt_at_s, MISMATCH_AVERAGE_S
+
+    def relearn(self) -> None:
+        """After new coefficients: keep the level until the next clear sky, which then replaces it."""
+        self._floor_db, self._weight_s = math.inf, 0.0
+
+    def update(self, beacon_dbfs: float, sky: Sky, seconds: float, now_s: float, settings: Calibration) -> None:
+        """Take one window of rows."""
+        self.clear = self._was_reset = False
+        if sky.attenuation_db is None:
+            return
+        self._floor_db = min(self._floor_db + FLOOR_RISE_DB_S * seconds, sky.attenuation_db)
+        limit_db = min(settings.clear_sky_db, self._floor_db + CLOUD_MARGIN_DB + 4 * sky.sigma_db)
+        self.clear = sky.attenuation_db <= limit_db
+        if not self.clear:
+            return
+        implied_dbfs = beacon_dbfs + sky.attenuation_db
+        if self.dbfs is None or not self._weight_s:
+            self.dbfs, self._offset_db = implied_dbfs, 0.0
+        self._offset_db += (implied_dbfs - self.dbfs - self._offset_db) * min(seconds / MISMATCH_AVERAGE_S, 1)
+        self.mismatch = abs(self._offset_db) > settings.mismatch_db
+        self._mismatch_s = self._mismatch_s + seconds if self.mismatch else 0.0
+        if self._mismatch_s >= RESET_AFTER_S:  # a lasting change, such as a new transmitter
+            self.dbfs += self._offset_db
+            self._offset_db, self._weight_s, self.mismatch, self._was_reset = 0.0, MISMATCH_AVERAGE_S, False, True
+        elif self.mismatch or abs(implied_dbfs - self.dbfs) > 2 * settings.mismatch_db:
+            return
+        self._weight_s = min(self._weight_s + seconds, max(settings.reference_average_s, seconds))
+        self.dbfs += 10 * math.log10(1 + (10 ** ((implied_dbfs - self.dbfs) / 10) - 1) * seconds / self._weight_s)
+        self.learnt_at_s = now_s
+
+    def flags(self, now_s: float) -> set[str]:
+        if self.dbfs is None:
+            return {"no_reference"}
+        conditions = {
+            "reference_held": not self.clear,
+            "reference_mismatch": self.mismatch,
+            "reference_reset": self._was_reset,
+            "reference_stale": now_s - self.learnt_at_s > STALE_S,
+        }
+        return {name for name, holds in conditions.items() if holds}

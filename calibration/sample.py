@@ -1,0 +1,56 @@
+"""What goes into the calibration service, and what comes out."""
+
+from dataclasses import dataclass, fields
+from typing import Any
+
+from dsp import Measurement
+from propagation.times import format_utc
+
+
+@dataclass(frozen=True)
+class Row:
+    """A measurement placed in time. Both times are at the middle of its interval."""
+
+    measurement: Measurement
+    time_ns: int | None
+    elapsed_s: float
+    interval_s: float
+    beacon_rf_hz: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sample:
+    """One row of results. What was not measured is None, and a flag says why."""
+
+    time_ns: int | None
+    elapsed_s: float
+    interval_s: float
+    locked: bool = False
+    beacon_hz: float | None = None
+    beacon_rf_hz: float | None = None
+    beacon_power_dbfs: float | None = None
+    beacon_power_fs: float | None = None
+    cn0_dbhz: float | None = None
+    noise_density_dbfs_hz: float | None = None
+    noise_power_dbfs: float | None = None
+    brightness_temp_k: float | None = None
+    radiometer_attenuation_db: float | None = None
+    attenuation_db: float | None = None
+    excess_attenuation_db: float | None = None
+    reference_dbfs: float | None = None
+    air_temp_c: float | None = None
+    enclosure_temp_c: float | None = None
+    flags: tuple[str, ...] = ()
+
+    def as_dict(self) -> dict[str, Any]:
+        """The fields as a message or a CSV row has them: `time` in ISO 8601, and no meaningless digits."""
+        values: dict[str, Any] = {"time": None if self.time_ns is None else format_utc(self.time_ns)}
+        for name in FIELDS[1:]:
+            value = getattr(self, name)
+            if isinstance(value, float):
+                value = float(f"{value:.7g}") if name.endswith("_fs") else round(value, 6 if name[-2:] == "_s" else 5)
+            values[name] = value
+        return values
+
+
+FIELDS = ("time", *(field.name for field in fields(Sample)[1:]))

@@ -1,0 +1,119 @@
+import numpy as np
+import pytest
+
+from calibration.sample import Row
+from calibration.service import CalibrationService
+from calibration.settings import Calibration, Weather
+from dsp import Measurement
+
+CALIBRATION = Calibration(slope_k=2e7, offset_k=-1841, gas_attenuation_db=1.3)
+MEAN_K = 37.34 + 0.81 * 283.15
+
+
+class Station:
+    """Noise-free rows of one second from the paper's receiver, whose beacon would be -30 dBFS with no atmosphere."""
+
+    def __init__(self, calibration=CALIBRATION, air_temp_c=10.0):
+        self.service, self.seconds = CalibrationService(calibration, lambda: Weather(air_temp_c)), 0
+
+    def see(self, sky_db, seconds=1, loss_db=0.0, drift_k=0.0, flags=(), locked=True, looks=1e6):
+        brightness_k = MEAN_K - (MEAN_K - 2.7) * 10 ** (-sky_db / 10) + drift_k
+        measurement = Measurement(
+            start_sample=0,
+            sample_count=1,
+            noise_bandwidth_hz=1e6,
+            beacon_power=10 ** ((-30 - sky_db - loss_db) / 10) if locked else None,
+            noise_density=(brightness_k + 1841) / 2e7 / 1e6,
+            noise_looks=looks,
+            flags=frozenset(flags),
+        )
+        for _ in range(seconds):
+            self.seconds += 1
+            self.service.learn(row := Row(measurement, None, self.seconds, 1.0))
+        return self.service.apply(row)
+
+
+@pytest.fixture
+def station():
+    station = Station()
+    station.see(1.3, 700)
+    return station
+
+
+def test_clear_sky(station):
+    sample = station.see(1.3)
+    assert (sample.attenuation_db, sample.radiometer_attenuation_db) == pytest.approx((1.3, 1.3))
+    assert (sample.excess_attenuation_db, sample.reference_dbfs) == pytest.approx((0, -30), abs=1e-9)
+    assert sample.flags == ()
+
+
+def test_the_reference_is_held_through_a_fade_that_the_radiometer_misreads(station):
+    for sky_db in np.arange(2.5, 35):
+        sample = station.see(sky_db, 60, drift_k=8)
+        assert (sample.attenuation_db, sample.excess_attenuation_db) == pytest.approx((sky_db, sky_db - 1.3))
+        assert "reference_held" in sample.flags
+        assert (sample.radiometer_attenuation_db is None) == ("radiometer_saturated" in sample.flags) == (sky_db > 9)
+
+
+def test_the_reference_follows_the_satellites_slow_changes(station):
+    for minute in range(360):
+        sample = station.see(1.3, 60, loss_db=minute / 360)
+    assert sample.attenuation_db == pytest.approx(1.3, abs=0.04)
+
+
+def test_a_start_in_rain_gives_no_attenuation_until_the_sky_clears():
+    station = Station()
+    sample = station.see(6, 100)
+    assert sample.attenuation_db is None and "no_reference" in sample.flags
+    assert station.see(1.3, 2).attenuation_db == pytest.approx(1.3)
+
+
+@pytest.mark.parametrize(("loss_db", "seconds"), [(20, 1), (2.5, 12), (-2.5, 12)])
+def test_a_fault_under_a_clear_sky_is_not_a_fade(station, loss_db, seconds):
+    sample = station.see(1.3, seconds, loss_db=loss_db)
+    assert sample.attenuation_db is None and "reference_mismatch" in sample.flags
+    assert station.see(1.3, 60).attenuation_db == pytest.approx(1.3, abs=0.06)
+
+
+def test_a_lasting_step_becomes_the_new_reference(station):
+    samples = [station.see(1.3, loss_db=5) for _ in range(1900)]
+    assert sum("reference_reset" in sample.flags for sample in samples) == 1
+    assert (samples[-1].attenuation_db, samples[-1].reference_dbfs) == pytest.approx((1.3, -35), abs=0.02)
+
+
+def test_a_reference_a_day_old_is_flagged(station):
+    station.seconds += 86_400
+    assert "reference_stale" in station.see(8).flags
+
+
+def test_new_coefficients_keep_the_reference_through_rain(station):
+    station.service.calibration = CALIBRATION.model_copy(update={"offset_k": -1831})
+    assert station.see(15, 5, drift_k=-10).attenuation_db == pytest.approx(15)
+    assert station.see(1.3, 1, drift_k=-10, loss_db=0.4).attenuation_db == pytest.approx(1.3)
+
+
+def test_an_impossible_sky_teaches_nothing(station):
+    sample = station.see(1.3, 500, drift_k=-100)
+    assert sample.radiometer_attenuation_db is None and "sky_too_cold" in sample.flags
+    assert sample.attenuation_db == pytest.approx(1.3)
+
+
+def test_a_narrow_noise_band_needs_longer_and_says_nothing_from_one_noisy_row():
+    station = Station()
+    assert station.see(1.3, 59, looks=1e3).attenuation_db is None
+    sample = station.see(1.3, looks=1e3)
+    assert (sample.attenuation_db, sample.radiometer_attenuation_db) == (pytest.approx(1.3), None)
+
+
+def test_overload_and_lost_lock_give_no_attenuation(station):
+    overloaded, unlocked = station.see(1.3, flags={"clipped", "overloaded"}), station.see(5, locked=False)
+    assert (overloaded.attenuation_db, overloaded.brightness_temp_k, unlocked.attenuation_db) == (None, None, None)
+    assert unlocked.radiometer_attenuation_db == pytest.approx(5)
+
+
+def test_what_is_missing_is_named():
+    raw = Station(None).see(1.3, 5)
+    assert (raw.flags, raw.brightness_temp_k, raw.attenuation_db) == (("uncalibrated",), None, None)
+    assert raw.beacon_power_dbfs == pytest.approx(-31.3)
+    bare = Station(Calibration(slope_k=2e7, offset_k=-1841), air_temp_c=None).see(1.3, 5)
+    assert (bare.flags, bare.excess_attenuation_db) == (("air_temp_assumed", "gas_unknown"), None)
