@@ -1,0 +1,1 @@
+"""The daemon: configuration, sources, acquisition, archive, publishing and control."""

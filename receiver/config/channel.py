@@ -1,0 +1,87 @@
+"""One beacon: where it is, how it is measured, and its coefficients."""
+
+from dataclasses import dataclass, fields
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from calibration.settings import Calibration
+from dsp import ChannelSettings
+from propagation.errors import InputError
+from propagation.readers.values import Hertz, KeyProblem, Name, Section
+from replay import StreamInfo
+
+PositiveHertz = Annotated[Hertz, Field(gt=0, le=1e12)]
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """How a position in the sampled band maps to the sky."""
+
+    beacon_hz: float | None
+    rf_at_zero_hz: float | None
+    inverted: bool = False
+
+    def rf_hz(self, hertz: float | None) -> float | None:
+        if hertz is None or self.rf_at_zero_hz is None:
+            return None
+        return self.rf_at_zero_hz + (-hertz if self.inverted else hertz)
+
+
+class ChannelConfig(Section):
+    radio: Name | None = None
+    input: Annotated[int, Field(ge=0, le=15)] = 0
+    beacon_rf_hz: PositiveHertz | None = None
+    lo_hz: PositiveHertz | None = None
+    inverted: bool | None = None
+    beacon_hz: Hertz | None = None
+    search_hz: Hertz | None = None
+    noise_bandwidth_hz: Hertz | None = None
+    bandpass_hz: Hertz | None = None
+    notch_hz: Hertz | None = None
+    dc_mask_hz: Hertz | None = None
+    max_drift_hz_s: float | None = None
+    hold_s: float | None = None
+    false_locks_per_year: float | None = None
+    calibration: Calibration | None = None
+
+    @model_validator(mode="after")
+    def _plan_is_whole(self) -> Self:
+        if self.lo_hz and not self.beacon_rf_hz:
+            raise KeyProblem(("lo_hz",), "needs beacon_rf_hz, the beacon's frequency on the sky. Add it.")
+        if self.lo_hz and self.beacon_hz is not None:
+            raise KeyProblem(("beacon_hz",), "and lo_hz both say where the beacon is. Remove one.")
+        return self
+
+    @property
+    def if_hz(self) -> float | None:
+        """At the radio's input, unless beacon_hz places the beacon directly."""
+        if self.beacon_rf_hz is None or self.beacon_hz is not None:
+            return None
+        return abs(self.beacon_rf_hz - (self.lo_hz or 0))
+
+    @property
+    def is_inverted(self) -> bool:
+        """A local oscillator above the beacon turns the spectrum over."""
+        return (self.lo_hz or 0) > (self.beacon_rf_hz or 0) if self.inverted is None else self.inverted
+
+    def tuning(self, info: StreamInfo) -> Tuning:
+        if self.beacon_rf_hz is None:
+            return Tuning(self.beacon_hz, info.centre_hz if info.is_complex else None, self.is_inverted)
+        inverted, position_hz = self.is_inverted, self.beacon_hz or 0.0
+        if self.if_hz is not None:
+            if info.is_complex and info.centre_hz is None:
+                raise InputError("The stream's centre frequency is unknown. Give its radio's centre_hz, or beacon_hz.")
+            zero_hz = (info.centre_hz or 0) if info.is_complex else 0
+            position_hz = self.if_hz - zero_hz
+            if abs(position_hz) >= info.sample_rate_hz / 2:
+                raise InputError(
+                    f"The beacon reaches the radio at {self.if_hz:,.0f} Hz, more than half the sample rate from "
+                    f"{zero_hz:,.0f} Hz. Check beacon_rf_hz, lo_hz and centre_hz."
+                )
+        return Tuning(position_hz, self.beacon_rf_hz + (position_hz if inverted else -position_hz), inverted)
+
+    def settings(self, tuning: Tuning) -> ChannelSettings:
+        given = {field.name: getattr(self, field.name) for field in fields(ChannelSettings)}
+        given["beacon_hz"] = tuning.beacon_hz
+        return ChannelSettings(**{name: value for name, value in given.items() if value is not None})

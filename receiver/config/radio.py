@@ -1,0 +1,72 @@
+"""Where one stream of samples comes from."""
+
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, Field, ValidationInfo, model_validator
+
+from dsp.plan import default_noise_bandwidth_hz
+from propagation.readers.values import Hertz, KeyProblem, Section
+from receiver.config.channel import ChannelConfig, PositiveHertz
+from replay.formats.datatype import Datatype
+
+USABLE_SHARE = 0.4  # of the rate, each side of the centre; radios' filters droop beyond it
+
+
+def _beside_the_file(path: Path, info: ValidationInfo) -> Path:
+    return Path((info.context or {}).get("folder", ""), path.expanduser())
+
+
+FilePath = Annotated[Path, AfterValidator(_beside_the_file)]
+
+# For each source: the keys that it needs, then the others that it takes.
+KEYS = {
+    "soapy": (
+        ("driver", "sample_rate_hz", "gain_db"),
+        ("centre_hz", "device", "settings", "antenna", "bandwidth_hz", "clock_source"),
+    ),
+    "zeromq": (("endpoint", "sample_rate_hz", "datatype"), ("centre_hz",)),
+    "stdin": (("sample_rate_hz", "datatype"), ("centre_hz",)),
+    "recording": (("path",), ("sample_rate_hz", "datatype", "centre_hz")),
+    "simulator": (("path",), ("centre_hz",)),
+}
+
+
+class RadioConfig(Section):
+    source: Literal["soapy", "zeromq", "stdin", "recording", "simulator"] = "soapy"
+    sample_rate_hz: Annotated[Hertz, Field(ge=8e3, le=61.44e6)] | None = None
+    centre_hz: PositiveHertz | None = None
+    driver: str | None = None
+    device: dict[str, str] = Field(default_factory=dict)
+    settings: dict[str, str] = Field(default_factory=dict)
+    antenna: str | None = None
+    gain_db: Annotated[float, Field(ge=-100, le=200)] | None = None
+    bandwidth_hz: PositiveHertz | None = None
+    clock_source: str | None = None
+    endpoint: str | None = None
+    datatype: Annotated[str, AfterValidator(lambda name: str(Datatype.parse(name)))] | None = None
+    path: FilePath | None = None
+
+    @model_validator(mode="after")
+    def _keys_suit_the_source(self) -> Self:
+        needed, optional = KEYS[self.source]
+        for key in needed:
+            if getattr(self, key) is None:
+                raise KeyProblem((key,), f"a {self.source} source needs it. Add it.")
+        for key in sorted(self.model_fields_set - {"source", *needed, *optional}):
+            raise KeyProblem((key,), f"means nothing to a {self.source} source. Remove it, or change source.")
+        return self
+
+    def centre_for(self, channels: list[ChannelConfig]) -> float | None:
+        """Tunes so that every beacon is clear of the DC spike, and its noise band too if there is room."""
+        beacons_hz = [channel.if_hz for channel in channels if channel.if_hz is not None]
+        if self.centre_hz or self.source != "soapy" or not beacons_hz or not self.sample_rate_hz:
+            return self.centre_hz
+        rate_hz, middle_hz = self.sample_rate_hz, (min(beacons_hz) + max(beacons_hz)) / 2
+        if min(abs(hertz - middle_hz) for hertz in beacons_hz) >= rate_hz / 20:
+            return round(middle_hz, -3)
+        default_hz = default_noise_bandwidth_hz(rate_hz, is_complex=True)
+        half_noise_hz = max(channel.noise_bandwidth_hz or default_hz for channel in channels) / 2
+        reach_hz = max(beacons_hz) - middle_hz + half_noise_hz
+        offset_hz = max(min(USABLE_SHARE * rate_hz - reach_hz, reach_hz + rate_hz / 50), rate_hz / 10)
+        return round(middle_hz - offset_hz, -3)

@@ -1,0 +1,80 @@
+"""The whole station file."""
+
+from pathlib import Path
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from propagation.errors import suggest
+from propagation.readers.values import AirTempC, KeyProblem, Name, Section, Version
+from propagation.readers.yaml_file import read_yaml
+from receiver.config.channel import ChannelConfig
+from receiver.config.radio import FilePath, RadioConfig
+
+DEFAULT_ENDPOINT = "tcp://127.0.0.1:5556"
+
+
+class Site(Section):
+    latitude_deg: Annotated[float, Field(ge=-90, le=90)]
+    longitude_deg: Annotated[float, Field(ge=-180, le=360)]
+    altitude_m: Annotated[float, Field(ge=-500, le=9000)]
+
+
+class WeatherConfig(Section):
+    air_temp_c: AirTempC | None = None
+    log: FilePath | None = None
+    stale_s: Annotated[float, Field(gt=0, le=1e6)] = 900.0
+
+
+class Curve(Section):
+    secret_key: FilePath
+    allow: FilePath
+
+
+class Outputs(Section):
+    publish: str = DEFAULT_ENDPOINT
+    curve: Curve | None = None
+    archive: FilePath | None = None
+    control: FilePath | None = None
+
+
+class Alarms(Section):
+    fade_db: tuple[Annotated[float, Field(gt=0, le=100)], ...] = (10.0,)
+    hysteresis_db: Annotated[float, Field(ge=0, le=20)] = 1.0
+
+
+class Station(Section):
+    version: Version = 1
+    station: Name = "station"
+    site: Site | None = None
+    radios: Annotated[dict[Name, RadioConfig], Field(max_length=16)] = Field(default_factory=dict)
+    channels: Annotated[dict[Name, ChannelConfig], Field(min_length=1, max_length=64)]
+    weather: WeatherConfig = WeatherConfig()
+    outputs: Outputs = Outputs()
+    alarms: Alarms = Alarms()
+
+    @model_validator(mode="after")
+    def _channels_match_radios(self) -> Self:
+        for name, channel in self.channels.items():
+            keys = ("channels", name, "radio")
+            if channel.radio is None and len(self.radios) > 1:
+                raise KeyProblem(keys, f"missing. Choose from: {', '.join(self.radios)}.")
+            if channel.radio is not None and channel.radio not in self.radios:
+                remedy = suggest(channel.radio, self.radios) if self.radios else "Add it under radios."
+                raise KeyProblem(keys, f"there is no radio {channel.radio}. {remedy}")
+        for name, radio in self.radios.items():
+            channels = list(self.channels_of(name).values())
+            if not channels:
+                raise KeyProblem(("radios", name), "no channel uses it. Add one, or remove the radio.")
+            if radio.source == "soapy" and radio.centre_for(channels) is None:
+                raise KeyProblem(("radios", name, "centre_hz"), "missing. Add it, or give a channel beacon_rf_hz.")
+        if sum(radio.source == "stdin" for radio in self.radios.values()) > 1:
+            raise KeyProblem(("radios",), "only one can read standard input. Use zeromq for the others.")
+        return self
+
+    def channels_of(self, radio: str) -> dict[str, ChannelConfig]:
+        return {name: channel for name, channel in self.channels.items() if channel.radio in (radio, None)}
+
+
+def load_station(path: Path) -> Station:
+    return read_yaml(path, Station)

@@ -1,0 +1,20 @@
+"""Samples as CSV."""
+
+import csv
+from collections.abc import Iterable, Mapping
+from typing import Any, TextIO
+
+FLAG_SEPARATOR = "|"
+
+
+class CsvWriter:
+    """Its only text is times, flags and checked names, none of which a spreadsheet takes for a formula."""
+
+    def __init__(self, file: TextIO, columns: Iterable[str]) -> None:
+        self._writer = csv.DictWriter(file, list(columns), lineterminator="\n")
+        self._writer.writeheader()
+
+    def write(self, values: Mapping[str, Any]) -> None:
+        self._writer.writerow(
+            {**values, "locked": int(values["locked"]), "flags": FLAG_SEPARATOR.join(values["flags"])}
+        )

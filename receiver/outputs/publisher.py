@@ -1,0 +1,88 @@
+"""The ZeroMQ PUB socket: a topic frame, then one JSON object."""
+
+import json
+import threading
+import time
+import uuid
+from collections import Counter
+from collections.abc import Mapping
+from typing import Any, Self
+
+import zmq
+
+from calibration.sample import Sample
+from propagation.errors import InputError
+from propagation.times import format_utc
+from receiver.config.station import Curve
+from receiver.outputs.endpoints import is_local
+
+SCHEMA = 1
+LINGER_MS = 500
+HEARTBEAT_S = 1.0
+QUEUE_MESSAGES = 3000  # for each subscriber; past it that subscriber sees a jump in seq
+
+
+class Publisher:
+    """Sending never blocks, and any thread may send."""
+
+    def __init__(self, endpoint: str, station: str, curve: Curve | None = None) -> None:
+        if not is_local(endpoint) and curve is None:
+            raise InputError(
+                f"{endpoint} can be reached from other machines. Publish on 127.0.0.1, or set outputs.curve in the "
+                "station file to encrypt the link."
+            )
+        self.station, self.run_id = station, uuid.uuid4().hex
+        self._counts: Counter[str] = Counter()
+        self._lock, self._closed = threading.Lock(), threading.Event()
+        self._context = zmq.Context()
+        self._socket = socket = self._context.socket(zmq.PUB)
+        socket.linger, socket.sndhwm, socket.ipv6 = LINGER_MS, QUEUE_MESSAGES, "[" in endpoint
+        socket.maxmsgsize, socket.tcp_keepalive = 4096, 1  # subscribers send only topics; dead ones are let go
+        self._authenticator = None
+        try:
+            if curve:
+                from receiver.outputs.curve import secure_server  # imports asyncio
+
+                self._authenticator = secure_server(socket, curve)
+            socket.bind(endpoint.replace("//localhost:", "//127.0.0.1:"))
+        except BaseException as error:
+            self.close()
+            if isinstance(error, zmq.ZMQError):
+                raise InputError(
+                    f"Cannot publish on {endpoint}: {zmq.strerror(error.errno or 0)}. Stop the program that uses it, "
+                    "or choose another endpoint."
+                ) from None
+            raise
+        self.endpoint = socket.getsockopt_string(zmq.LAST_ENDPOINT)
+        threading.Thread(target=self._beat, name="heartbeat", daemon=True).start()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def sample(self, channel: str, sample: Sample) -> None:
+        self.send("sample", sample.as_dict(), channel)
+
+    def send(self, kind: str, values: Mapping[str, Any], channel: str | None = None) -> None:
+        topic = f"{kind}.{self.station}" + (f".{channel}" if channel else "")
+        head = {"schema": SCHEMA, "station": self.station, "channel": channel, "run_id": self.run_id}
+        with self._lock:
+            if self._closed.is_set():
+                return
+            body = json.dumps({**head, "seq": self._counts[topic], **values}, allow_nan=False)
+            self._counts[topic] += 1
+            self._socket.send_multipart([topic.encode(), body.encode()], zmq.NOBLOCK)
+
+    def close(self) -> None:
+        with self._lock:
+            self._closed.set()
+            self._socket.close()
+        if self._authenticator:
+            self._authenticator.stop()
+        self._context.term()
+
+    def _beat(self) -> None:
+        while not self._closed.wait(HEARTBEAT_S):
+            self.send("heartbeat", {"time": format_utc(time.time_ns())})

@@ -1,0 +1,78 @@
+"""The one path from a source's samples to calibrated rows, for live and recorded streams alike."""
+
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from fractions import Fraction
+from typing import Any
+
+from numpy.typing import NDArray
+
+from calibration.sample import Row, Sample
+from calibration.service import CalibrationService
+from dsp import Channel, Measurement
+from dsp.plan import block_samples
+from propagation.errors import InputError
+from propagation.times import samples_ns
+from receiver.acquisition import Acquisition
+from receiver.config.channel import ChannelConfig
+from receiver.intervals import Averager
+from replay import Chunk, Source, StreamInfo
+
+Sink = Callable[[Sample], None]
+
+
+class Meter:
+    """One channel of one stream: samples in, timed rows out."""
+
+    def __init__(self, config: ChannelConfig, info: StreamInfo) -> None:
+        if config.input >= info.inputs:
+            raise InputError(f"input is {config.input}, but the stream has {info.inputs}. Count them from 0.")
+        self._input, self._rate_hz, self._tuning = config.input, info.sample_rate_hz, config.tuning(info)
+        self._channel = Channel(config.settings(self._tuning), info.sample_rate_hz, info.is_complex)
+        self._position = 0
+        self._epoch_ns: int | None = None
+        self._pending: frozenset[str] = frozenset()
+
+    def take(self, chunk: Chunk, samples: NDArray[Any]) -> list[Row]:
+        if not chunk.count:
+            return []
+        lost = chunk.start_sample - self._position
+        if self._epoch_ns is None:
+            self._epoch_ns = chunk.epoch_ns
+        rows = [self._timed(row) for row in self._channel.skip(lost, chunk.flags)]
+        self._epoch_ns, self._position = chunk.epoch_ns, chunk.start_sample + chunk.count
+        self._pending |= frozenset() if lost else chunk.flags
+        for row in self._channel.feed(samples[self._input]):
+            rows.append(self._timed(replace(row, flags=row.flags | self._pending) if self._pending else row))
+            self._pending = frozenset()
+        return rows
+
+    def _timed(self, row: Measurement) -> Row:
+        middle, rate_hz = Fraction(2 * row.start_sample + row.sample_count, 2), self._rate_hz
+        time_ns = None if self._epoch_ns is None else self._epoch_ns + samples_ns(middle, rate_hz)
+        return Row(row, time_ns, float(middle) / rate_hz, row.sample_count / rate_hz, self._tuning.rf_hz(row.beacon_hz))
+
+
+class Calibrator:
+    """One channel's rows in; samples out to each sink, at that sink's interval."""
+
+    def __init__(self, service: CalibrationService, taps: Sequence[tuple[Averager, Sink]]) -> None:
+        self.service, self._taps = service, taps
+
+    def take(self, row: Row) -> None:
+        self.service.learn(row)
+        for averager, sink in self._taps:
+            for finished in averager.add(row):
+                sink(self.service.apply(finished))
+
+    def flush(self) -> None:
+        for averager, sink in self._taps:
+            for finished in averager.flush():
+                sink(self.service.apply(finished))
+
+
+def blocks(source: Source, stop: threading.Event) -> Iterator[tuple[Chunk, NDArray[Any]]]:
+    """The source's samples, read ahead on a thread of their own. Closes the source."""
+    with Acquisition(source, block_samples(source.info.sample_rate_hz), stop) as acquisition:
+        yield from acquisition

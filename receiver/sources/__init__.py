@@ -1,0 +1,1 @@
+"""Open a station's radios as streams of samples."""
