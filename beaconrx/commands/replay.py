@@ -1,0 +1,160 @@
+"""beaconrx replay"""
+
+import sys
+import time
+from contextlib import ExitStack, closing
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from beaconrx import common
+from beaconrx.common import ConfigFlag, JsonFlag, hertz_option, override
+from propagation import InputError
+
+if TYPE_CHECKING:
+    from receiver.config.channel import ChannelConfig
+
+FILE, SIGNAL, SKY = "What the file does not say", "Signal path", "Calibration"
+SETTINGS = (
+    *("sample_rate_hz", "datatype", "beacon_hz", "search_hz", "noise_bandwidth_hz", "bandpass_hz", "notch_hz"),
+    *("dc_mask_hz", "max_drift_hz_s", "interval_s", "slope_k", "offset_k", "air_temp_c", "gas_attenuation_db"),
+)
+JOIN_S = 0.3  # for waiting subscribers to connect
+
+
+def _option(text: str, panel: str) -> Any:
+    return typer.Option(help=text, rich_help_panel=panel)
+
+
+def replay(
+    recording: Annotated[Path, typer.Argument(help="SigMF, WAV (stereo is IQ, mono is real) or raw samples.")],
+    output: Annotated[Path | None, typer.Option(help="Write the rows to this CSV file.")] = None,
+    plot: Annotated[Path | None, typer.Option(help="Draw the rows in this PNG file.")] = None,
+    publish: Annotated[str | None, typer.Option(help="Publish at real-time pace, e.g. tcp://127.0.0.1:5556.")] = None,
+    interval_s: Annotated[float | None, typer.Option(help="Average to this interval. Default: about 0.1.")] = None,
+    config: ConfigFlag = None,
+    channel: Annotated[str | None, typer.Option(help="Which channel of the station file.")] = None,
+    as_json: JsonFlag = False,
+    sample_rate_hz: Annotated[float | None, hertz_option("Samples a second.", FILE)] = None,
+    datatype: Annotated[str | None, _option("Of raw samples: cu8, ci16_le, cf32_le, ri16_le...", FILE)] = None,
+    start_time: Annotated[str | None, _option("UTC of the first sample, in ISO 8601.", FILE)] = None,
+    input: Annotated[int | None, _option("Which input of a multi-channel SigMF file, from 0.", FILE)] = None,
+    beacon_hz: Annotated[float | None, hertz_option("Expected offset from the centre (IQ), or IF.", SIGNAL)] = None,
+    search_hz: Annotated[float | None, hertz_option("Half-width of the search. Default: the band.", SIGNAL)] = None,
+    noise_bandwidth_hz: Annotated[float | None, hertz_option("Default: 1 MHz, or 80 % of the band.", SIGNAL)] = None,
+    bandpass_hz: Annotated[float | None, hertz_option("Band-pass on the beacon. Default: 50 kHz.", SIGNAL)] = None,
+    notch_hz: Annotated[float | None, hertz_option("Notch on the beacon. Default: 250 Hz.", SIGNAL)] = None,
+    dc_mask_hz: Annotated[float | None, hertz_option("Mask on the DC spike; 0 for none.", SIGNAL)] = None,
+    max_drift_hz_s: Annotated[float | None, _option("Fastest drift to acquire. Default: 100.", SIGNAL)] = None,
+    slope_k: Annotated[float | None, _option("From `beaconrx calibrate`.", SKY)] = None,
+    offset_k: Annotated[float | None, _option("From `beaconrx calibrate`.", SKY)] = None,
+    air_temp_c: Annotated[float | None, _option("At the surface. Default: 15, flagged.", SKY)] = None,
+    gas_attenuation_db: Annotated[float | None, _option("Gives excess_attenuation_db.", SKY)] = None,
+) -> None:
+    """Measure the beacon and the noise in a recording."""
+    from calibration.sample import FIELDS, Sample
+    from calibration.service import CalibrationService
+    from calibration.settings import Weather
+    from monitor.plot import Envelope, plot_envelope
+    from monitor.summary import Summary
+    from propagation.files import atomic, refuse_overwrite
+    from receiver.config.channel import ChannelConfig
+    from receiver.config.radio import RadioConfig
+    from receiver.config.station import Station, WeatherConfig, load_station
+    from receiver.intervals import Averager
+    from receiver.outputs.csv_file import CsvWriter
+    from receiver.pipeline import Calibrator, Meter, blocks
+    from receiver.sources.files import open_file
+    from replay.stream import Paced
+
+    station = load_station(config) if config else Station(station="replay", channels={"beacon": ChannelConfig()})
+    name, base = common.choose("channel", channel, station.channels)
+    radio = next((r for key, r in station.radios.items() if base.radio in (key, None)), RadioConfig.model_construct())
+    stop, summary, envelope = common.stop_on_signals(), Summary(), Envelope()
+    with ExitStack() as stack:
+        stack.enter_context(common.naming_flags(*SETTINGS))
+        settings = override(
+            ChannelConfig,
+            base.model_copy(update={"lo_hz": None, "inverted": base.is_inverted}) if beacon_hz is not None else base,
+            input=input,
+            beacon_hz=beacon_hz,
+            search_hz=search_hz,
+            noise_bandwidth_hz=noise_bandwidth_hz,
+            bandpass_hz=bandpass_hz,
+            notch_hz=notch_hz,
+            dc_mask_hz=dc_mask_hz,
+            max_drift_hz_s=max_drift_hz_s,
+        )
+        settings = _calibrated(settings, base, slope_k, offset_k, gas_attenuation_db)
+        weather = Weather(override(WeatherConfig, station.weather, air_temp_c=air_temp_c).air_temp_c)
+        source = open_file(recording, radio, sample_rate_hz=sample_rate_hz, datatype=datatype, start_time=start_time)
+        stack.enter_context(closing(source))
+        if source.info.inputs > 1 and "input" not in settings.model_fields_set and not config:
+            raise InputError(f"{recording} holds {source.info.inputs} inputs. Choose one with --input, from 0.")
+        meter, averager = Meter(settings, source.info), Averager(interval_s)
+        for path in (output, plot):
+            refuse_overwrite(path, recording, source.data_path, recording.with_suffix(".sigmf-meta"), config)
+        if output and plot and output.resolve() == plot.resolve():
+            raise InputError("--output and --plot name the same file. Choose two.")
+
+        picture = stack.enter_context(atomic(plot)) if plot else None
+        table = stack.enter_context(atomic(output)) if output else None
+        file = stack.enter_context(table.open("w", newline="")) if table else None
+        writer = CsvWriter(file, FIELDS) if file else None
+        publisher = None
+        if publish:
+            from receiver.outputs.publisher import Publisher
+
+            publisher = stack.enter_context(Publisher(publish, station.station, station.outputs.curve))
+            time.sleep(JOIN_S)
+
+        def deliver(sample: Sample) -> None:
+            summary.add(sample)
+            if plot:
+                envelope.add(sample)
+            if writer:
+                writer.write(sample.as_dict())
+            if publisher:
+                publisher.sample(name, sample)
+
+        calibrator = Calibrator(CalibrationService(settings.calibration, lambda: weather), [(averager, deliver)])
+        with common.progress_bar() as progress:
+            task = progress.add_task("Replaying", total=source.info.total_samples)
+            for chunk, samples in blocks(Paced(source) if publish else source, stop):
+                for row in meter.take(chunk, samples):
+                    calibrator.take(row)
+                progress.advance(task, chunk.count)
+        calibrator.flush()
+
+        if stop.is_set():
+            if output and table and file and table != output:
+                file.flush()
+                partial = table.replace(output.with_suffix(f".partial{output.suffix}"))
+                print(f"Interrupted. The rows so far are in {partial}.", file=sys.stderr)
+            raise typer.Exit(130)
+        if not summary.rows:
+            raise InputError(f"{recording} is shorter than one row of 0.1 s. Record for longer.")
+        if plot and picture:
+            plot_envelope(envelope, recording.name, picture, plot.suffix)
+    common.report(summary.result(), as_json)
+
+
+def _calibrated(
+    settings: "ChannelConfig",
+    base: "ChannelConfig",
+    slope_k: float | None,
+    offset_k: float | None,
+    gas_db: float | None,
+) -> "ChannelConfig":
+    from calibration.settings import Calibration
+
+    if base.calibration and slope_k is None and settings.noise_bandwidth_hz != base.noise_bandwidth_hz:
+        raise InputError(
+            "The station file's coefficients hold only for its own noise band. Leave noise_bandwidth_hz out, "
+            "or give slope_k and offset_k for the new band."
+        )
+    if (slope_k, offset_k, gas_db) == (None, None, None):
+        return settings
+    calibration = override(Calibration, base.calibration, slope_k=slope_k, offset_k=offset_k, gas_attenuation_db=gas_db)
+    return settings.model_copy(update={"calibration": calibration})

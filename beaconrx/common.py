@@ -1,0 +1,104 @@
+"""What several commands share."""
+
+import json
+import re
+import signal
+import threading
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
+
+import typer
+
+from propagation.errors import InputError, suggest
+
+if TYPE_CHECKING:
+    from pydantic import BaseModel
+    from rich.progress import Progress
+
+Model = TypeVar("Model", bound="BaseModel")
+Item = TypeVar("Item")
+
+JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
+ConfigFlag = Annotated[Path | None, typer.Option("--config", help="A station file. Flags override it.")]
+
+
+def hertz_option(text: str, panel: str | None = None) -> Any:
+    return typer.Option(parser=_hertz, metavar="HZ", help=text, rich_help_panel=panel)
+
+
+def _hertz(text: str) -> float:
+    from propagation.readers.values import parse_hertz
+
+    try:
+        return float(parse_hertz(text))
+    except InputError as error:
+        raise typer.BadParameter(str(error)) from None
+
+
+def override(model: type[Model], base: Model | None, **flags: Any) -> Model:
+    """The model with each flag that was given put in, and checked as the station file would be."""
+    from pydantic import ValidationError
+
+    values = base.model_dump(exclude_unset=True, by_alias=True) if base else {}
+    try:
+        return model.model_validate(values | {name: value for name, value in flags.items() if value is not None})
+    except ValidationError as error:
+        problem = error.errors()[0]
+        name = "".join(map(str, problem["loc"][:1] or getattr(problem["ctx"]["error"], "keys", ())))
+        cause = (
+            "is needed too" if problem["type"] == "missing" else re.sub("^(Input|Value error,) ", "", problem["msg"])
+        )
+        raise InputError(f"{name} {cause.rstrip('.')}.") from None
+
+
+def choose(kind: str, name: str | None, items: Mapping[str, Item]) -> tuple[str, Item]:
+    """The named radio or channel, or the only one."""
+    if not items:
+        raise InputError(f"The station file has no {kind}. Add one; `beaconrx init` writes an example.")
+    if name is None and len(items) > 1:
+        raise InputError(f"There are several {kind}s. Give --{kind}: {', '.join(items)}.")
+    name = name or next(iter(items))
+    if name not in items:
+        raise InputError(f"There is no {kind} {name!r}. {suggest(name, items)}")
+    return name, items[name]
+
+
+@contextmanager
+def naming_flags(*names: str) -> Iterator[None]:
+    """Respells the settings in a refusal as this command's flags."""
+    from dsp import SettingsError
+
+    try:
+        yield
+    except (InputError, SettingsError) as error:
+        pattern = rf"(?<![\w/.:'-])(?<!not a )({'|'.join(names)})(?![\w/-]|\.\w)"
+        raise InputError(re.sub(pattern, lambda match: "--" + match[1].replace("_", "-"), str(error))) from None
+
+
+def stop_on_signals() -> threading.Event:
+    stop = threading.Event()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: stop.set())
+    return stop
+
+
+def progress_bar() -> "Progress":
+    from rich.console import Console
+    from rich.progress import Progress
+
+    console = Console(stderr=True)
+    return Progress(console=console, transient=True, disable=not console.is_terminal, refresh_per_second=4)
+
+
+def report(values: Mapping[str, Any], as_json: bool) -> None:
+    """For people, lines that can be pasted into YAML."""
+    if as_json:
+        print(json.dumps(values, allow_nan=False))
+        return
+    for name, value in values.items():
+        if isinstance(value, Mapping):
+            value = "{" + ", ".join(f"{key}: {item}" for key, item in value.items()) + "}"
+        if value is not None:
+            print(f"{name}: {value:.10g}" if isinstance(value, float) else f"{name}: {value}")

@@ -1,0 +1,45 @@
+"""A few figures for a whole stream of samples."""
+
+import math
+from collections import Counter
+from typing import Any
+
+from calibration import Sample
+
+
+class Summary:
+    def __init__(self) -> None:
+        self.rows = 0
+        self._flags: Counter[str] = Counter()
+        self._sums: dict[str, float] = {}
+        self._counts: Counter[str] = Counter()
+        self._peak_db = -math.inf
+
+    def add(self, sample: Sample) -> None:
+        self.rows += 1
+        self._flags.update(sample.flags)
+        self._include("hertz", sample.beacon_hz)
+        self._include("beacon", sample.beacon_power_fs)
+        for name, level_db in (("noise", sample.noise_power_dbfs), ("cn0", sample.cn0_dbhz)):
+            self._include(name, None if level_db is None else 10 ** (level_db / 10))
+        if sample.attenuation_db is not None:
+            self._peak_db = max(self._peak_db, sample.attenuation_db)
+
+    def result(self) -> dict[str, Any]:
+        means = {name: total / self._counts[name] for name, total in self._sums.items()}
+        levels_db = {name: round(10 * math.log10(mean), 4) for name, mean in means.items() if mean > 0}
+        return {
+            "rows": self.rows,
+            "locked_rows": self._counts["beacon"],
+            "mean_beacon_hz": round(means["hertz"], 3) if "hertz" in means else None,
+            "mean_beacon_power_dbfs": levels_db.get("beacon"),
+            "mean_cn0_dbhz": levels_db.get("cn0"),
+            "mean_noise_power_dbfs": levels_db.get("noise"),
+            "peak_attenuation_db": round(self._peak_db, 3) if math.isfinite(self._peak_db) else None,
+            "flagged_rows": dict(sorted(self._flags.items())),
+        }
+
+    def _include(self, name: str, value: float | None) -> None:
+        if value is not None:
+            self._sums[name] = self._sums.get(name, 0.0) + value
+            self._counts[name] += 1

@@ -1,0 +1,82 @@
+"""A live view of each channel's latest sample."""
+
+import threading
+from collections import deque
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+from rich.console import Console, Group, RenderableType
+from rich.live import Live
+from rich.panel import Panel
+from rich.table import Table
+from rich.text import Text
+
+READINGS = {
+    "attenuation_db": ("Attenuation", "{:.2f} dB"),
+    "radiometer_attenuation_db": ("Radiometer", "{:.2f} dB"),
+    "brightness_temp_k": ("Sky temperature", "{:.1f} K"),
+    "beacon_power_dbfs": ("Beacon power", "{:.2f} dBFS"),
+    "cn0_dbhz": ("C/N0", "{:.1f} dB-Hz"),
+    "beacon_hz": ("Frequency", "{:,.2f} Hz"),
+}
+BARS = "▁▂▃▄▅▆▇█"
+HISTORY_S = 60
+
+
+def reading(values: Mapping[str, Any], name: str) -> str:
+    return "-" if values.get(name) is None else READINGS[name][1].format(values[name])
+
+
+def one_line(name: str, values: Mapping[str, Any]) -> str:
+    readings = "  ".join(
+        f"{READINGS[key][0]} {reading(values, key)}" for key in READINGS if values.get(key) is not None
+    )
+    return f"{(values['time'] or '')[:19]} {name}  {readings}  {' '.join(values['flags'])}".strip()
+
+
+class TerminalView:
+    """Redraws in place on a terminal, and prints a line each second anywhere else."""
+
+    def __init__(self, console: Console, footer: str) -> None:
+        self._console, self.footer = console, footer
+        self._lock = threading.Lock()
+        self._latest: dict[str, Mapping[str, Any]] = {}
+        self._history: dict[str, deque[float | None]] = {}
+
+    def update(self, name: str, values: Mapping[str, Any]) -> None:
+        with self._lock:
+            previous, self._latest[name] = self._latest.get(name), values
+            if previous is not None and int(previous["elapsed_s"]) == int(values["elapsed_s"]):
+                return
+            self._history.setdefault(name, deque(maxlen=HISTORY_S)).append(values["attenuation_db"])
+        if not self._console.is_terminal:
+            self._console.print(Text(one_line(name, values)), soft_wrap=True)
+
+    @contextmanager
+    def shown(self) -> Iterator[None]:
+        if self._console.is_terminal:
+            with Live(console=self._console, get_renderable=self._render, refresh_per_second=4):
+                yield
+        else:
+            self._console.print(Text(self.footer), soft_wrap=True)
+            yield
+
+    def _render(self) -> RenderableType:
+        with self._lock:
+            panels = [self._panel(name, values) for name, values in self._latest.items()]
+        return Group(*panels, Text(self.footer, "dim"))
+
+    def _panel(self, name: str, values: Mapping[str, Any]) -> Panel:
+        table = Table.grid(padding=(0, 2))
+        table.add_column(style="dim", no_wrap=True)
+        table.add_row("Time", Text((values["time"] or "-")[:19].replace("T", " ") + " UTC"))
+        table.add_row("Beacon", Text("locked", "green") if values["locked"] else Text("not locked", "bold red"))
+        for key, (label, _) in READINGS.items():
+            table.add_row(label, Text(reading(values, key), "bold" if key == "attenuation_db" else ""))
+        table.add_row("Flags", Text(" ".join(values["flags"]) or "none", "yellow" if values["flags"] else ""))
+        history = list(self._history[name])[-max(self._console.width - 22, 10) :]
+        top_db = max([3.0, *(value for value in history if value is not None)])
+        bars = "".join(" " if value is None else BARS[round(max(value, 0) / top_db * 7)] for value in history)
+        table.add_row(f"0 to {top_db:.0f} dB", Text(bars, "cyan"))
+        return Panel(table, title=Text(name), title_align="left")
