@@ -23,8 +23,8 @@ class Reference:
         self._weight_s = self._offset_db = self._mismatch_s = 0.0
 
     def restore(self, dbfs: float, learnt_at_s: float) -> None:
-        """Carry on from an earlier run. A beacon that now disagrees is a mismatch, as it would have been then."""
-        self.dbfs, self.learnt_at_s, self._weight_s = dbfs, learnt_at_s, MISMATCH_AVERAGE_S
+        """Use an earlier run's level until the next clear sky replaces it."""
+        self.dbfs, self.learnt_at_s = dbfs, learnt_at_s
 
     def relearn(self) -> None:
         """After new coefficients: keep the level until the next clear sky, which then replaces it."""

@@ -6,6 +6,8 @@ from typing import Any
 from dsp import Measurement
 from propagation.times import format_utc
 
+FLAG_SEPARATOR = "|"
+
 
 @dataclass(frozen=True)
 class Row:
@@ -48,9 +50,14 @@ class Sample:
         for name in FIELDS[1:]:
             value = getattr(self, name)
             if isinstance(value, float):
-                value = float(f"{value:.7g}") if name.endswith("_fs") else round(value, 6 if name[-2:] == "_s" else 5)
+                value = round(value, digits) if (digits := decimals(name)) else float(f"{value:.7g}")
             values[name] = value
         return values
+
+
+def decimals(field: str) -> int | None:
+    """How many to write as text. A linear power has no fixed scale."""
+    return None if field.endswith("_fs") else 6 if field.endswith("_s") else 5
 
 
 FIELDS = ("time", *(field.name for field in fields(Sample)[1:]))

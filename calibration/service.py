@@ -19,16 +19,17 @@ class CalibrationService:
     """`learn` sees every row at full rate, so that `apply` gives the same reference at any interval."""
 
     def __init__(self, calibration: Calibration | None, weather: Callable[[], Weather] = Weather) -> None:
-        self.calibration = calibration  # may be replaced from another thread
         self.reference = Reference()
         self._in_force, self._weather = calibration, weather
         self._window: Mean | None = None
         self._window_s = 0.0
 
-    def learn(self, row: Row) -> None:
-        if (wanted := self.calibration) != self._in_force:
-            self._in_force, self._window = wanted, None
+    def recalibrate(self, calibration: Calibration | None) -> None:
+        if calibration != self._in_force:
+            self._in_force, self._window = calibration, None
             self.reference.relearn()
+
+    def learn(self, row: Row) -> None:
         measured, settings = row.measurement, self._in_force
         if settings is None or not measured.locked or measured.flags & UNFIT_TO_LEARN:
             self._window = None

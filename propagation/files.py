@@ -2,6 +2,7 @@
 
 import os
 import secrets
+import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -38,6 +39,11 @@ def atomic(path: Path) -> Iterator[Path]:
 def refuse_overwrite(output: Path | None, *inputs: Path | None) -> None:
     if output and output.exists() and any(path and path.exists() and output.samefile(path) for path in inputs):
         raise InputError(f"{output} is an input, and writing would destroy it. Choose another output.")
+
+
+def need_space(path: Path, size_bytes: float) -> None:
+    if size_bytes > shutil.disk_usage(path.resolve().parent).free:
+        raise InputError(f"{path} would take {size_bytes / 1e9:,.1f} GB, more than is free. Lower duration_s.")
 
 
 def _sync(path: Path) -> None:

@@ -8,6 +8,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
+from propagation.errors import InputError
 from replay import Chunk, Source
 
 RING_BLOCKS = 40  # four seconds
@@ -18,12 +19,20 @@ POLL_S = 0.1
 Buffer = NDArray[Any]
 
 
-class Acquisition:
-    """A live source never waits: when the ring is full its samples are dropped, counted and flagged `overrun`."""
+class StuckError(InputError):
+    """The driver has not returned, so the radio cannot be closed or opened again."""
 
-    def __init__(self, source: Source, block_samples: int, stop: threading.Event) -> None:
+    def __init__(self, thread: threading.Thread) -> None:
+        super().__init__("The radio's driver is stuck. Replug the radio, or restart beaconrx.")
+        self.thread = thread
+
+
+class Acquisition:
+    """A live source never waits: when the ring is full its samples are dropped, and the gap is flagged `overrun`."""
+
+    def __init__(self, source: Source, block_samples: int, stop: threading.Event, silence_s: float) -> None:
+        self._silence_s = silence_s
         self._source, self._block_samples, self._stop = source, block_samples, stop
-        self.dropped_samples = 0
         self._done = threading.Event()
         self._spare = source.info.buffer(block_samples)
         blocks = min(RING_BLOCKS, RING_BYTES // self._spare.nbytes) if source.info.live else 0
@@ -39,19 +48,29 @@ class Acquisition:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._done.set()
-        self._thread.join(timeout=1.5)  # a driver may be stuck
+        self._finish()
+
+    def _finish(self) -> None:
+        if not self._done.is_set():
+            self._done.set()
+            self._thread.join(timeout=1.5)  # a driver may be stuck
 
     def __iter__(self) -> Iterator[tuple[Chunk, Buffer]]:
-        """Each array is valid until the next. An empty chunk comes whenever nothing else has for a while."""
+        """Each array is valid until the next."""
+        waited_s = 0.0  # counted in polls, so that a pause of the whole process is not blamed on the radio
         while True:
             try:
                 item = self._filled.get(timeout=5 * POLL_S)
             except queue.Empty:
                 if self._stop.is_set():
                     return
-                yield Chunk(0, 0), self._spare[:, :0]
+                if (waited_s := waited_s + 5 * POLL_S) >= self._silence_s:
+                    self._finish()
+                    if self._thread.is_alive():
+                        raise StuckError(self._thread) from None
+                    raise InputError(f"No samples came for {waited_s:g} s. Check the radio and its cable.") from None
                 continue
+            waited_s = 0.0
             if item is None:
                 return
             if isinstance(item, BaseException):
@@ -87,7 +106,6 @@ class Acquisition:
                 chunk = self._source.read_into(self._spare[:, : size - position % size])
                 if chunk is None:
                     return
-                self.dropped_samples += chunk.count
                 position = chunk.start_sample + chunk.count if chunk.count else position
                 overrun |= chunk.flags | {"overrun"}
 

@@ -1,5 +1,6 @@
 """The one path from a source's samples to calibrated rows, for live and recorded streams alike."""
 
+import math
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
@@ -10,7 +11,7 @@ from numpy.typing import NDArray
 
 from calibration.sample import Row, Sample
 from calibration.service import CalibrationService
-from dsp import Channel, Measurement
+from dsp import Channel, Measurement, SettingsError
 from dsp.plan import block_samples
 from propagation.errors import InputError
 from propagation.times import samples_ns
@@ -21,13 +22,14 @@ from replay import Chunk, Source, StreamInfo
 
 Sink = Callable[[Sample], None]
 
+SILENCE_S = 3.0  # from a radio, and it is out
+LOSSES = frozenset({"overrun", "overflow", "samples_lost"})
+
 
 class Meter:
     """One channel of one stream: samples in, timed rows out."""
 
     def __init__(self, config: ChannelConfig, info: StreamInfo) -> None:
-        if config.input >= info.inputs:
-            raise InputError(f"input is {config.input}, but the stream has {info.inputs}. Count them from 0.")
         self._input, self._rate_hz, self._tuning = config.input, info.sample_rate_hz, config.tuning(info)
         self._channel = Channel(config.settings(self._tuning), info.sample_rate_hz, info.is_complex)
         self._position = 0
@@ -35,14 +37,11 @@ class Meter:
         self._pending: frozenset[str] = frozenset()
 
     def take(self, chunk: Chunk, samples: NDArray[Any]) -> list[Row]:
-        if not chunk.count:
-            return []
         lost = chunk.start_sample - self._position
-        if self._epoch_ns is None:
-            self._epoch_ns = chunk.epoch_ns
-        rows = [self._timed(row) for row in self._channel.skip(lost, chunk.flags)]
+        empty = self._channel.skip(lost, chunk.flags)
+        rows = [self._timed(row) for row in empty] if self._position else []  # nothing is lost before the start
         self._epoch_ns, self._position = chunk.epoch_ns, chunk.start_sample + chunk.count
-        self._pending |= frozenset() if lost else chunk.flags
+        self._pending |= chunk.flags - LOSSES if lost else chunk.flags
         for row in self._channel.feed(samples[self._input]):
             rows.append(self._timed(replace(row, flags=row.flags | self._pending) if self._pending else row))
             self._pending = frozenset()
@@ -72,7 +71,28 @@ class Calibrator:
                 sink(self.service.apply(finished))
 
 
-def blocks(source: Source, stop: threading.Event) -> Iterator[tuple[Chunk, NDArray[Any]]]:
+def blocks(source: Source, stop: threading.Event, silence_s: float = math.inf) -> Iterator[tuple[Chunk, NDArray[Any]]]:
     """The source's samples, read ahead on a thread of their own. Closes the source."""
-    with Acquisition(source, block_samples(source.info.sample_rate_hz), stop) as acquisition:
+    try:
+        size = block_samples(source.info.sample_rate_hz)
+    except SettingsError:
+        source.close()
+        raise
+    with Acquisition(source, size, stop, silence_s) as acquisition:
         yield from acquisition
+
+
+def capture(source: Source, duration_s: float, stop: threading.Event) -> Iterator[tuple[Chunk, NDArray[Any]]]:
+    """The first seconds of a source."""
+    if not 0.1 <= duration_s <= 1e7:
+        raise InputError(f"duration_s is {duration_s:g}. Give from 0.1 to 1e7 seconds.")
+    wanted = round(duration_s * source.info.sample_rate_hz)
+
+    def parts() -> Iterator[tuple[Chunk, NDArray[Any]]]:
+        for chunk, samples in blocks(source, stop, SILENCE_S):
+            if (count := min(chunk.count, wanted - chunk.start_sample)) > 0:
+                yield replace(chunk, count=count), samples[:, :count]
+            if chunk.start_sample + chunk.count >= wanted:
+                return
+
+    return parts()

@@ -53,8 +53,8 @@ def chunks(source: Source, samples: int = 1 << 18) -> Iterator[tuple[Chunk, NDAr
 class Paced:
     """Delivers a source's samples no sooner than a radio would. With `restamp`, its first sample is now."""
 
-    def __init__(self, source: Source, restamp: bool = False) -> None:
-        self._source, self._restamp = source, restamp
+    def __init__(self, source: Source, restamp: bool = False, flags: frozenset[str] = frozenset()) -> None:
+        self._source, self._restamp, self._flags = source, restamp, flags
         self.info = source.info
         self._started_s: float | None = None
         self._epoch_ns = self._delivered = 0
@@ -69,7 +69,7 @@ class Paced:
         epoch_ns = self._epoch_ns - samples_ns(chunk.start_sample - self._delivered, self.info.sample_rate_hz)
         self._delivered += chunk.count
         time.sleep(max(self._started_s + self._delivered / self.info.sample_rate_hz - time.monotonic(), 0))
-        return replace(chunk, epoch_ns=epoch_ns) if self._restamp else chunk
+        return replace(chunk, epoch_ns=epoch_ns if self._restamp else chunk.epoch_ns, flags=chunk.flags | self._flags)
 
     def close(self) -> None:
         self._source.close()

@@ -39,9 +39,9 @@ def refusal(*args):
 
 
 @contextmanager
-def started(*args, **options):
+def started(*args, prefix=(), **options):
     options = {"stdout": subprocess.DEVNULL} | options
-    with subprocess.Popen([*COMMAND, *map(str, args)], **options) as process:
+    with subprocess.Popen([*prefix, *COMMAND, *map(str, args)], **options) as process:
         try:
             yield process
         finally:
@@ -104,3 +104,13 @@ class Subscriber:
             return found[:count] if len(found) >= count else None
 
         return wait_for(enough)
+
+
+def write_station(folder, outputs=None, **settings):
+    """Returns the file and its endpoint."""
+    endpoint = free_endpoint()
+    settings = {"station": "test", "weather": {"air_temp_c": 10}, **settings}
+    (path := folder / "station.yaml").write_text(
+        json.dumps(settings | {"outputs": {"publish": endpoint, **(outputs or {})}})
+    )
+    return path, endpoint

@@ -26,11 +26,17 @@ def to_float(values: NDArray[Any], out: NDArray[np.float32]) -> None:
         np.copyto(out, values, casting="unsafe")
 
 
+def peak_level(values: NDArray[Any]) -> float:
+    """As a share of full scale."""
+    zero = zero_level(values.dtype)
+    return max(float(values.max()) - zero, zero - float(values.min())) / full_scale(values.dtype)
+
+
 def faults(block: NDArray[Any]) -> frozenset[str]:
     """Flags for a block of shape (samples, components)."""
     values = block.reshape(-1)
     scale, zero = full_scale(values.dtype), zero_level(values.dtype)
-    peak = max(float(values.max()) - zero, zero - float(values.min())) / scale
+    peak = peak_level(values)
     if not peak < 1e12:  # NaN, infinity, or too large to square in float32
         return frozenset({"bad_samples"})
     if _has_dropout(block, zero):

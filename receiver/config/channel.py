@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 
 from calibration.settings import Calibration
 from dsp import ChannelSettings
+from dsp.plan import Plan, make_plan
 from propagation.errors import InputError
 from propagation.readers.values import Hertz, KeyProblem, Name, Section
 from replay import StreamInfo
@@ -66,6 +67,8 @@ class ChannelConfig(Section):
         return (self.lo_hz or 0) > (self.beacon_rf_hz or 0) if self.inverted is None else self.inverted
 
     def tuning(self, info: StreamInfo) -> Tuning:
+        if self.input >= info.inputs:
+            raise InputError(f"input is {self.input}, but the stream has {info.inputs}. Count them from 0.")
         if self.beacon_rf_hz is None:
             return Tuning(self.beacon_hz, info.centre_hz if info.is_complex else None, self.is_inverted)
         inverted, position_hz = self.is_inverted, self.beacon_hz or 0.0
@@ -80,6 +83,9 @@ class ChannelConfig(Section):
                     f"{zero_hz:,.0f} Hz. Check beacon_rf_hz, lo_hz and centre_hz."
                 )
         return Tuning(position_hz, self.beacon_rf_hz + (position_hz if inverted else -position_hz), inverted)
+
+    def plan(self, info: StreamInfo) -> Plan:
+        return make_plan(self.settings(self.tuning(info)), info.sample_rate_hz, info.is_complex)
 
     def settings(self, tuning: Tuning) -> ChannelSettings:
         given = {field.name: getattr(self, field.name) for field in fields(ChannelSettings)}

@@ -8,6 +8,8 @@ from pydantic import AfterValidator, Field, ValidationInfo, model_validator
 from dsp.plan import default_noise_bandwidth_hz
 from propagation.readers.values import Hertz, KeyProblem, Section
 from receiver.config.channel import ChannelConfig, PositiveHertz
+from receiver.config.endpoints import check_endpoint
+from replay import StreamInfo
 from replay.formats.datatype import Datatype
 
 USABLE_SHARE = 0.4  # of the rate, each side of the centre; radios' filters droop beyond it
@@ -18,6 +20,7 @@ def _beside_the_file(path: Path, info: ValidationInfo) -> Path:
 
 
 FilePath = Annotated[Path, AfterValidator(_beside_the_file)]
+Endpoint = Annotated[str, AfterValidator(check_endpoint)]
 
 # For each source: the keys that it needs, then the others that it takes.
 KEYS = {
@@ -43,7 +46,7 @@ class RadioConfig(Section):
     gain_db: Annotated[float, Field(ge=-100, le=200)] | None = None
     bandwidth_hz: PositiveHertz | None = None
     clock_source: str | None = None
-    endpoint: str | None = None
+    endpoint: Endpoint | None = None
     datatype: Annotated[str, AfterValidator(lambda name: str(Datatype.parse(name)))] | None = None
     path: FilePath | None = None
 
@@ -56,6 +59,19 @@ class RadioConfig(Section):
         for key in sorted(self.model_fields_set - {"source", *needed, *optional}):
             raise KeyProblem((key,), f"means nothing to a {self.source} source. Remove it, or change source.")
         return self
+
+    def nominal(self, channels: list[ChannelConfig]) -> StreamInfo | None:
+        """The stream that is asked for, or None if a file will say."""
+        if self.path or not self.sample_rate_hz:
+            return None
+        datatype = Datatype.parse(self.datatype or "cf32_le")
+        return StreamInfo(
+            sample_rate_hz=self.sample_rate_hz,
+            is_complex=datatype.is_complex,
+            dtype=datatype.dtype,
+            inputs=max(channel.input for channel in channels) + 1 if self.source == "soapy" else 1,
+            centre_hz=self.centre_for(channels),
+        )
 
     def centre_for(self, channels: list[ChannelConfig]) -> float | None:
         """Tunes so that every beacon is clear of the DC spike, and its noise band too if there is room."""

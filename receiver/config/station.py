@@ -1,15 +1,19 @@
 """The whole station file."""
 
+import re
+from functools import cache
 from pathlib import Path
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
-from propagation.errors import suggest
+from dsp import SettingsError
+from propagation.errors import InputError, suggest
 from propagation.readers.values import AirTempC, KeyProblem, Name, Section, Version
 from propagation.readers.yaml_file import read_yaml
 from receiver.config.channel import ChannelConfig
-from receiver.config.radio import FilePath, RadioConfig
+from receiver.config.radio import Endpoint, FilePath, RadioConfig
+from replay import StreamInfo
 
 DEFAULT_ENDPOINT = "tcp://127.0.0.1:5556"
 
@@ -32,7 +36,7 @@ class Curve(Section):
 
 
 class Outputs(Section):
-    publish: str = DEFAULT_ENDPOINT
+    publish: Endpoint = DEFAULT_ENDPOINT
     curve: Curve | None = None
     archive: FilePath | None = None
     control: FilePath | None = None
@@ -68,6 +72,9 @@ class Station(Section):
                 raise KeyProblem(("radios", name), "no channel uses it. Add one, or remove the radio.")
             if radio.source == "soapy" and radio.centre_for(channels) is None:
                 raise KeyProblem(("radios", name, "centre_hz"), "missing. Add it, or give a channel beacon_rf_hz.")
+            if nominal := radio.nominal(channels):
+                for key, channel in self.channels_of(name).items():
+                    _check_plan(key, channel, nominal)
         if sum(radio.source == "stdin" for radio in self.radios.values()) > 1:
             raise KeyProblem(("radios",), "only one can read standard input. Use zeromq for the others.")
         return self
@@ -75,6 +82,41 @@ class Station(Section):
     def channels_of(self, radio: str) -> dict[str, ChannelConfig]:
         return {name: channel for name, channel in self.channels.items() if channel.radio in (radio, None)}
 
+    def radio_of(self, channel: str) -> RadioConfig | None:
+        return next((radio for name, radio in self.radios.items() if channel in self.channels_of(name)), None)
+
+    def metadata(self) -> dict[str, Any]:
+        """What is needed to interpret the rows."""
+        settings = self.model_dump(mode="json", exclude_none=True, exclude={"outputs"})
+        return {"beaconrx_version": _version(), "station_file": settings}
+
+    def with_calibration_of(self, other: "Station") -> "Station":
+        """Refuses any other change, since new coefficients may belong to a new gain or noise band."""
+        without = {"channels": {"__all__": {"calibration"}}}
+        ours, theirs = self.model_dump(exclude=without), other.model_dump(exclude=without)
+        if changed := [key for key in ours if ours[key] != theirs[key]]:
+            raise InputError(f"The file also changes {' and '.join(changed)}, which needs a restart.")
+        return other
+
+
+def _check_plan(name: str, channel: ChannelConfig, info: StreamInfo) -> None:
+    try:
+        channel.plan(info)
+    except (InputError, SettingsError) as error:
+        named = [word for word in re.findall(r"\w+", str(error)) if word in channel.model_fields_set]
+        raise KeyProblem(("channels", name, *named[:1]), str(error)) from None
+
+
+@cache
+def _version() -> str:
+    from importlib.metadata import version
+
+    return version("beaconrx")
+
 
 def load_station(path: Path) -> Station:
     return read_yaml(path, Station)
+
+
+def load_outputs(path: Path | None) -> Outputs:
+    return load_station(path).outputs if path else Outputs()

@@ -4,7 +4,7 @@ import csv
 from collections.abc import Iterable, Mapping
 from typing import Any, TextIO
 
-FLAG_SEPARATOR = "|"
+from calibration.sample import FLAG_SEPARATOR
 
 
 class CsvWriter:

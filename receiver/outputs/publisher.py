@@ -13,8 +13,8 @@ import zmq
 from calibration.sample import Sample
 from propagation.errors import InputError
 from propagation.times import format_utc
+from receiver.config.endpoints import is_local
 from receiver.config.station import Curve
-from receiver.outputs.endpoints import is_local
 
 SCHEMA = 1
 LINGER_MS = 500

@@ -87,7 +87,7 @@ def test_a_reference_a_day_old_is_flagged(station):
 
 
 def test_new_coefficients_keep_the_reference_through_rain(station):
-    station.service.calibration = CALIBRATION.model_copy(update={"offset_k": -1831})
+    station.service.recalibrate(CALIBRATION.model_copy(update={"offset_k": -1831}))
     assert station.see(15, 5, drift_k=-10).attenuation_db == pytest.approx(15)
     assert station.see(1.3, 1, drift_k=-10, loss_db=0.4).attenuation_db == pytest.approx(1.3)
 

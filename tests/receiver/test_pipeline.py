@@ -57,13 +57,12 @@ def test_a_slow_pipeline_costs_a_live_source_counted_and_flagged_rows():
     script = [(0, 800 * (RING_BLOCKS + 5)), caught_up.wait, (0, 8000)]
     source, rows = Scripted(scene(8e3, 7, (1500, 50), real=True), script, live=True), []
     meter = Meter(ChannelConfig(), source.info)
-    with Acquisition(source, 800, threading.Event()) as acquisition:
+    with Acquisition(source, 800, threading.Event(), 60) as acquisition:
         wait_for(lambda: len(source.script) == 1)
         for chunk, samples in acquisition:
             rows += meter.take(chunk, samples)
             if len(rows) == RING_BLOCKS:
                 caught_up.set()
-    assert acquisition.dropped_samples == 4000
     flags = [set(row.measurement.flags) for row in rows]
     assert flags == [set()] * RING_BLOCKS + [{"gap", "overrun"}] * 5 + [set()] * 10
     assert [row.time_ns for row in rows] == [10**18 + 50_000_000 + n * 100_000_000 for n in range(55)]

@@ -19,3 +19,8 @@ def is_local(endpoint: str) -> bool:
         return ipaddress.ip_address(match[1].strip("[]")).is_loopback
     except ValueError:
         return match[1] in ("localhost", "lo")
+
+
+def check_endpoint(endpoint: str) -> str:
+    is_local(endpoint)
+    return endpoint

@@ -1,0 +1,99 @@
+"""The latest temperatures in a CSV log that another program is still writing.
+
+Only its start and its end are read, afresh each time, so its size and its rotation do not matter.
+"""
+
+import codecs
+import csv
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+from propagation.errors import InputError
+from propagation.readers.values import decode_text
+from propagation.times import parse_utc
+
+WINDOW_BYTES = 32 * 1024
+LIMITS_C = {"air_temp_c": (-90.0, 60.0), "enclosure_temp_c": (-90.0, 120.0)}
+MISSING = frozenset({"", "-", "--", "---", "?", "na", "n/a", "#n/a", "nan", "null", "none", "-999", "-9999", "-999.9"})
+
+
+@dataclass(frozen=True)
+class Reading:
+    value_c: float
+    time_ns: int
+
+
+def check_temperature(name: str, value_c: float) -> float:
+    low, high = LIMITS_C[name]
+    if not low <= value_c <= high:
+        raise InputError(f"{name} is {value_c:g}, outside {low:g} to {high:g}. Give it in degrees Celsius.")
+    return value_c
+
+
+def latest_readings(path: Path) -> dict[str, Reading]:
+    head, tail = _ends(path)
+    found = next(((n, d) for n, line in enumerate(head) for d in ",;\t" if _is_header(_names(line, d))), None)
+    if found is None:
+        raise InputError(f"{path} needs a header row with time, and air_temp_c or enclosure_temp_c. Add one.")
+    header_at, delimiter = found
+    names = _names(head[header_at], delimiter)
+    wanted = [name for name in LIMITS_C if name in names]
+    if any(names.count(name) > 1 for name in ("time", *wanted)):
+        raise InputError(f"{path} has two columns of one name. Rename one.")
+    readings: dict[str, Reading] = {}
+    failure = None
+    for line in tail or head[header_at + 1 :]:
+        cells = _cells(line, delimiter)
+        row = dict(zip(names, cells, strict=False))
+        if line.startswith("#") or not re.search(
+            r"\d", row.get("time", "")
+        ):  # blank, units, a comment or the header again
+            continue
+        try:
+            if any(cells[len(names) :]):
+                raise InputError("It has more cells than the header. Use decimal points, or semicolons between cells.")
+            time_ns, failure = parse_utc(row["time"]), None
+            for name in wanted:
+                value_c = _temperature(name, row.get(name, ""))
+                if value_c is not None and (name not in readings or time_ns >= readings[name].time_ns):
+                    readings[name] = Reading(value_c, time_ns)
+        except InputError as error:
+            failure = f"{path}, row {line[:60]!r}: {error}"
+    if failure:  # of the last row; an older fault has been mended
+        raise InputError(failure)
+    return readings
+
+
+def _ends(path: Path) -> tuple[list[str], list[str]]:
+    """Whole lines from the start, and from the end if that is further on. A line with no end is still being written."""
+    with path.open("rb") as file:
+        head = file.read(WINDOW_BYTES)
+        start = (file.seek(0, 2) - WINDOW_BYTES + 1) // 2 * 2
+        file.seek(max(start, 0))
+        tail = file.read(WINDOW_BYTES) if start > 0 else b""
+    mark = head[:2] if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else b""
+    first, last = (re.split("\r\n|\r|\n", decode_text(part).replace("\0", "")) for part in (head, mark + tail))
+    return first[:-1], last[1:-1]
+
+
+def _cells(line: str, delimiter: str) -> list[str]:
+    return [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])]
+
+
+def _names(line: str, delimiter: str) -> list[str]:
+    return [re.sub(r"[\W_]+", "_", cell.lower()).strip("_") for cell in _cells(line, delimiter)]
+
+
+def _is_header(names: list[str]) -> bool:
+    return "time" in names and any(name in names for name in LIMITS_C)
+
+
+def _temperature(name: str, cell: str) -> float | None:
+    if cell.lower() in MISSING:
+        return None
+    try:
+        value_c = float(cell.replace(",", ".").replace("\N{MINUS SIGN}", "-"))
+    except ValueError:
+        raise InputError(f"{name} is {cell[:20]!r}. Write a number, or leave the cell empty.") from None
+    return check_temperature(name, value_c)

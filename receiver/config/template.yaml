@@ -1,0 +1,43 @@
+# A beaconrx station. Check it with `beaconrx doctor`, and start it with `beaconrx run`.
+# Frequencies may be written as 5e6, 11_111_000 or 19.701 GHz. Paths are relative to this file.
+version: 1
+station: my-station          # goes into every topic and row
+
+# site:
+#   latitude_deg: 55.91
+#   longitude_deg: -3.32
+#   altitude_m: 100
+
+radios:
+  main:
+    source: soapy            # or zeromq, stdin, recording, simulator
+    driver: rtlsdr           # SoapySDR's name for it: rtlsdr, uhd, airspy, hackrf...
+    # device: {serial: "00000001"}     # chooses among several radios
+    sample_rate_hz: 2.4 MS/s
+    gain_db: 20              # fixed, with the AGC off. Calibrate again after changing it
+    # centre_hz: 1.45 GHz    # by default a little below the beacon, to keep it off the DC spike
+
+channels:
+  ka:
+    radio: main
+    beacon_rf_hz: 19.701 GHz # the beacon on the sky
+    lo_hz: 18.25 GHz         # the LNB's oscillator; one above the beacon inverts the spectrum
+    search_hz: 100 kHz       # each side. Cover the LNB's drift, and no other carrier
+    noise_bandwidth_hz: 1 MHz
+    # calibration:           # from `beaconrx calibrate hot-cold`. Without it, only raw powers are given
+    #   slope_k: 2.06e7
+    #   offset_k: -1782
+    #   gas_attenuation_db: 0.4
+
+weather:
+  air_temp_c: 10             # used while there is no live value
+  # log: weather.csv         # a growing file with columns time, air_temp_c, enclosure_temp_c
+
+outputs:
+  publish: tcp://127.0.0.1:5556
+  archive: archive           # under systemd: /var/lib/beaconrx/station
+  control: control.sock      # under systemd: /run/beaconrx/station/control.sock
+
+alarms:
+  fade_db: [10, 20]
+  hysteresis_db: 1

@@ -1,0 +1,57 @@
+"""Open any of a station's radios."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from propagation.readers.yaml_file import read_yaml
+from receiver.config.station import Station
+from receiver.sources.clock import Clocked, Reader
+from receiver.sources.files import open_file
+from receiver.sources.soapy import SoapyReader, load_bindings
+from receiver.sources.streams import PipeReader, ZeroMqReader
+from replay import Source
+from replay.formats.datatype import Datatype
+from replay.simulator.scenario import Scenario
+from replay.simulator.source import Simulator
+from replay.stream import Paced
+
+
+class Radio:
+    """Making one refuses what no retry could mend. `open` may be called again after a failure."""
+
+    def __init__(self, station: Station, name: str) -> None:
+        self.name, self.config = name, station.radios[name]
+        self.channels = station.channels_of(name)
+        self.nominal = self.config.nominal(list(self.channels.values()))
+        self.found: dict[str, Any] = {}  # what the radio said of itself when it was last opened
+        self._pipe: PipeReader | None = None
+        if self.config.source == "soapy":
+            load_bindings()
+        elif self.config.source == "stdin" and self.nominal:
+            self._pipe = PipeReader(0, self.nominal, Datatype.parse(self.config.datatype or ""))
+        elif self.config.path:
+            self.open().close()
+
+    def open(self) -> Source:
+        reader = self._reader()
+        source = Clocked(reader, self.name) if reader else self._playback(self.config.path or Path())
+        self.found = {"sample_rate_hz": source.info.sample_rate_hz, "centre_hz": source.info.centre_hz}
+        if isinstance(reader, SoapyReader):
+            self.found["gain_db"] = reader.gain_db
+        return source
+
+    def _reader(self) -> Reader | None:
+        config, nominal = self.config, self.nominal
+        if nominal and config.source == "soapy":
+            return SoapyReader(self.name, config, nominal.centre_hz or 0, nominal.inputs)
+        if nominal and config.endpoint:
+            return ZeroMqReader(config.endpoint, nominal, Datatype.parse(config.datatype or ""))
+        return self._pipe
+
+    def _playback(self, path: Path) -> Source:
+        if self.config.source == "recording":
+            return Paced(open_file(path, self.config), restamp=True, flags=frozenset({"playback"}))
+        simulator = Simulator(read_yaml(path, Scenario))
+        simulator.info = replace(simulator.info, centre_hz=self.config.centre_hz)
+        return Paced(simulator, restamp=True, flags=frozenset({"playback"}))

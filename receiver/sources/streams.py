@@ -1,0 +1,85 @@
+"""Bare samples from another program: GNU Radio's ZeroMQ PUB sink, or a pipe."""
+
+import fcntl
+import os
+import select
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import zmq
+from numpy.typing import NDArray
+
+from propagation.errors import InputError
+from receiver.sources.clock import Read
+from replay import StreamInfo
+from replay.formats.datatype import Datatype
+
+WAIT_S = 0.1
+QUEUE_MESSAGES = 512
+MAX_MESSAGE_BYTES = 8 << 20
+TAG_HEADERS = (b"\xf0\x5f\x01", b"\xf0\x5f\x02")
+
+
+class ZeroMqReader:
+    def __init__(self, endpoint: str, info: StreamInfo, datatype: Datatype) -> None:
+        self.info, self._datatype = replace(info, live=True), datatype
+        self._rest = info.buffer(0)
+        self._tagged = 0
+        socket: zmq.Socket[bytes] = zmq.Context.instance().socket(zmq.SUB)
+        self._socket = socket
+        socket.linger, socket.rcvhwm, socket.maxmsgsize = 0, QUEUE_MESSAGES, MAX_MESSAGE_BYTES
+        socket.ipv6 = "[" in endpoint
+        socket.subscribe(b"")
+        try:
+            socket.connect(endpoint)
+        except zmq.ZMQError as error:
+            socket.close()
+            raise InputError(f"Cannot connect to {endpoint} ({error}). Give the PUB sink's address.") from None
+
+    def read(self, buffer: NDArray[Any]) -> Read:
+        if not self._rest.size:
+            if not self._socket.poll(round(WAIT_S * 1000)):
+                return Read(0)
+            content = self._socket.recv_multipart()[-1]  # a filter key comes first, if the sink has one
+            # Samples start like a tag header once in 2^23 messages, but not twice running.
+            self._tagged = self._tagged + 1 if content.startswith(TAG_HEADERS) else 0
+            whole = len(content) % self._datatype.sample_bytes == 0
+            if self._tagged > 1 or (self._tagged and not whole):
+                raise InputError("The messages carry GNU Radio's tags. Set Pass Tags to No in the PUB sink.")
+            if not whole:
+                raise InputError(f"A message of {len(content)} bytes is not whole {self._datatype}. Check datatype.")
+            self._rest = self._datatype.decode(content)
+        count = min(buffer.shape[1], self._rest.shape[1])
+        buffer[:, :count], self._rest = self._rest[:, :count], self._rest[:, count:]
+        return Read(count)
+
+    def close(self) -> None:
+        self._socket.close()
+
+
+class PipeReader:
+    """Outlives an outage: forgetting half a sample would swap I and Q from then on."""
+
+    def __init__(self, descriptor: int, info: StreamInfo, datatype: Datatype) -> None:
+        if os.isatty(descriptor):
+            raise InputError("Standard input is a terminal. Pipe the digitiser's samples into beaconrx.")
+        self.info, self._descriptor, self._datatype = info, descriptor, datatype
+        self._rest = b""
+        with suppress(OSError):  # the usual 64 KiB is 3 ms of the paper's IF
+            fcntl.fcntl(descriptor, fcntl.F_SETPIPE_SZ, 1 << 20)
+
+    def read(self, buffer: NDArray[Any]) -> Read | None:
+        if not select.select([self._descriptor], [], [], WAIT_S)[0]:
+            return Read(0)
+        size = self._datatype.sample_bytes
+        fresh = os.read(self._descriptor, min(buffer.shape[1] * size, 1 << 20) - len(self._rest))
+        if not fresh:
+            return None
+        content = self._rest + fresh
+        count = len(content) // size
+        buffer[:, :count], self._rest = self._datatype.decode(content[: count * size]), content[count * size :]
+        return Read(count)
+
+    def close(self) -> None:
+        """Standard input stays open for the next attempt."""
