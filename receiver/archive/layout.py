@@ -1,0 +1,48 @@
+"""The archive's files and columns.
+
+A segment holds rows of one UTC day, and most days have one. While its SQLite file exists that file is the
+authority; sealing deletes it only once the Parquet files are whole.
+"""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+from calibration.sample import FIELDS
+from propagation.times import DAY_NS, format_utc, parse_utc
+
+FORMAT_VERSION = 1
+FULL, SECONDS = "full", "seconds"
+TABLES = (FULL, SECONDS)
+TEXT = ("station", "channel", "flags", "run_id", "config_id")
+COLUMNS = ("time_ns", "station", "channel", *FIELDS[1:], "run_id", "config_id")
+KEY = "time_ns, channel, run_id, elapsed_s"  # a write that is tried twice adds nothing
+
+_NAME = re.compile(r"(\d{4}-\d\d-\d\d)_(\d{3,})")
+
+
+@dataclass(frozen=True, order=True)
+class Segment:
+    day: int  # since 1970
+    number: int
+    root: Path
+
+    @property
+    def name(self) -> str:
+        return f"{format_utc(self.day * DAY_NS)[:10]}_{self.number:03d}"
+
+    @property
+    def sqlite(self) -> Path:
+        return self.root / "open" / f"{self.name}.sqlite"
+
+    def parquet(self, table: str) -> Path:
+        return self.root / table / f"{self.name}.parquet"
+
+
+def segments(root: Path, open_only: bool = False) -> list[Segment]:
+    # Open ones first: a segment sealed meanwhile is then still seen.
+    paths = list((root / "open").glob("*.sqlite"))
+    if not open_only:
+        paths += [path for table in TABLES for path in (root / table).glob("*.parquet")]
+    matches = filter(None, (_NAME.fullmatch(path.stem) for path in paths))
+    return sorted({Segment(parse_utc(match[1]) // DAY_NS, int(match[2]), root) for match in matches})

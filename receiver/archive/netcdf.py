@@ -1,0 +1,114 @@
+"""One channel as a CF time series."""
+
+import json
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from calibration.flags import FLAGS
+from calibration.sample import FLAG_SEPARATOR
+from propagation.errors import InputError
+from propagation.times import format_utc
+from receiver.archive.reader import BATCH_ROWS, Selection
+
+# Units, long name, and the CF standard name if there is one.
+VARIABLES = {
+    "elapsed_s": ("s", "time since the run's first sample"),
+    "interval_s": ("s", "time that the row covers"),
+    "beacon_hz": ("Hz", "beacon's position in the sampled band"),
+    "beacon_rf_hz": ("Hz", "beacon's frequency on the sky"),
+    "beacon_power_dbfs": ("dB", "beacon power relative to full scale"),
+    "beacon_power_fs": ("1", "beacon power as a share of full scale"),
+    "cn0_dbhz": ("dB", "carrier over the noise in 1 Hz"),
+    "noise_density_dbfs_hz": ("dB", "noise in 1 Hz relative to full scale"),
+    "noise_power_dbfs": ("dB", "noise in the noise band relative to full scale"),
+    "brightness_temp_k": ("K", "sky brightness temperature", "brightness_temperature"),
+    "radiometer_attenuation_db": ("dB", "slant attenuation from the sky temperature"),
+    "attenuation_db": ("dB", "total slant attenuation"),
+    "excess_attenuation_db": ("dB", "slant attenuation less that of the gases"),
+    "reference_dbfs": ("dB", "beacon power with no atmosphere, relative to full scale"),
+    "air_temp_c": ("degree_Celsius", "air temperature", "air_temperature"),
+    "enclosure_temp_c": ("degree_Celsius", "enclosure temperature"),
+}
+POSITION = {
+    "latitude_deg": ("latitude", "degrees_north"),
+    "longitude_deg": ("longitude", "degrees_east"),
+    "altitude_m": ("altitude", "m"),
+}
+
+
+def write_netcdf(selection: Selection, path: Path) -> None:
+    try:
+        import netCDF4
+    except ImportError:
+        raise InputError("netCDF needs an extra. Install beaconrx[netcdf], or export .parquet or .csv.") from None
+    with netCDF4.Dataset(path, "w") as file:
+        _define(file)
+        count, last_us, series, ids = 0, None, set(), dict[str, int]()
+        for batch in selection:
+            series |= set(zip(batch["station"].to_pylist(), batch["channel"].to_pylist(), strict=True))
+            if len(series) > 1:
+                names = ", ".join(sorted(".".join(pair) for pair in series))
+                raise InputError(f"A netCDF file holds one channel, and this period has {names}. Give --channel.")
+            time_us = batch["time"].cast("int64").to_numpy() // 1000
+            backwards = np.diff(time_us, prepend=time_us[0] - 1 if last_us is None else last_us) <= 0
+            if backwards.any():
+                raise InputError(
+                    f"The clock was set back at {format_utc(int(time_us[backwards][0]) * 1000)}, which CF cannot hold. "
+                    "Export each side of it with --start and --end, or use .parquet."
+                )
+            part, count, last_us = slice(count, count + len(batch)), count + len(batch), time_us[-1]
+            file["time"][part], file["locked"][part] = time_us, batch["locked"].cast("int8").to_numpy()
+            flags = batch["flags"].dictionary_encode()
+            masks = np.array([_mask(text) for text in flags.dictionary.to_pylist()], np.int64)
+            file["flags"][part] = masks[flags.indices.to_numpy()]
+            file["config"][part] = [ids.setdefault(key, len(ids)) for key in batch["config_id"].to_pylist()]
+            for name in VARIABLES:
+                file[name][part] = batch[name].to_numpy(zero_copy_only=False)
+        if series:
+            _describe(file, ".".join(series.pop()), [selection.configs[key] for key in ids])
+
+
+def _mask(text: str) -> int:
+    return sum(1 << FLAGS.index(flag) for flag in text.split(FLAG_SEPARATOR) if flag)
+
+
+def _define(file: Any) -> None:
+    file.createDimension("time", None)
+
+    def variable(name: str, kind: str, **attributes: Any) -> None:
+        fill = np.nan if kind == "f8" else None
+        created = file.createVariable(name, kind, ("time",), zlib=True, chunksizes=(BATCH_ROWS,), fill_value=fill)
+        created.set_var_chunk_cache(size=1 << 19)
+        created.setncatts(attributes)
+
+    units = "microseconds since 1970-01-01 00:00:00"
+    variable("time", "i8", standard_name="time", long_name="middle of the interval", units=units, calendar="standard")
+    states = np.array([0, 1], "i1")
+    variable("locked", "i1", long_name="whether the beacon was measured", flag_values=states, flag_meanings="no yes")
+    variable(
+        "flags", "i8", long_name="conditions", flag_masks=1 << np.arange(len(FLAGS)), flag_meanings=" ".join(FLAGS)
+    )
+    variable("config", "i4", long_name="index into the global attribute beaconrx_configs", units="1")
+    for name, texts in VARIABLES.items():
+        variable(name, "f8", **dict(zip(("units", "long_name", "standard_name"), texts, strict=False)))
+
+
+def _describe(file: Any, series: str, configs: list[dict[str, Any]]) -> None:
+    source = f"beaconrx {version('beaconrx')}"
+    file.setncatts({"Conventions": "CF-1.10", "title": f"Satellite beacon measurements at {series}", "source": source})
+    file.setncatts({"history": f"Exported by {source}", "beaconrx_configs": json.dumps(configs)})
+    site = configs[-1]["station_file"].get("site")
+    if not site:
+        return
+    file.featureType = "timeSeries"
+    name = file.createVariable("series", str)
+    name[...], name.cf_role, name.long_name = series, "timeseries_id", "station and channel"
+    for key, (standard_name, units) in POSITION.items():
+        position = file.createVariable(standard_name, "f8")
+        position[:], position.standard_name, position.units = site[key], standard_name, units
+    file["altitude"].positive = "up"
+    for key in (*VARIABLES, "locked", "flags", "config"):
+        file[key].coordinates = "latitude longitude altitude series"
