@@ -1,16 +1,24 @@
 """The list of commands."""
 
 import logging
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
 
-from beaconrx.commands import calibrate, demo, replay, simulate
+from beaconrx.commands import calibrate, clients, demo, export, replay, run, simulate
+from beaconrx.commands.setup import doctor, init, keygen, record, spectrum
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for command in (demo.demo, replay.replay, simulate.simulate):
-    app.command()(command)
-app.add_typer(calibrate.app, name="calibrate")
+GROUPS: dict[str, list[Callable[..., None]]] = {
+    "Without a radio": [demo.demo, replay.replay, simulate.simulate],
+    "Setting up": [init.init, doctor.doctor, spectrum.spectrum, record.record, keygen.keygen],
+    "Operating": [run.run, clients.status, clients.watch, clients.weather, export.export],
+}
+for group, commands in GROUPS.items():
+    for command in commands:
+        app.command(rich_help_panel=group)(command)
+app.add_typer(calibrate.app, name="calibrate", rich_help_panel="Setting up")
 
 
 def _print_version(asked: bool) -> None:

@@ -22,6 +22,14 @@ Item = TypeVar("Item")
 
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 ConfigFlag = Annotated[Path | None, typer.Option("--config", help="A station file. Flags override it.")]
+StationArgument = Annotated[Path | None, typer.Argument(help="The station file.")]
+RadioFlag = Annotated[str | None, typer.Option(help="Which radio, if the station has several.")]
+
+
+def station_path(argument: Path | None, flag: Path | None) -> Path:
+    if (path := argument or flag) is None or (argument and flag):
+        raise InputError("Give one station file. `beaconrx init` writes one.")
+    return path
 
 
 def hertz_option(text: str, panel: str | None = None) -> Any:
@@ -99,6 +107,6 @@ def report(values: Mapping[str, Any], as_json: bool) -> None:
         return
     for name, value in values.items():
         if isinstance(value, Mapping):
-            value = "{" + ", ".join(f"{key}: {item}" for key, item in value.items()) + "}"
+            value = "{" + ", ".join(f"{key}: {item}" for key, item in value.items() if item is not None) + "}"
         if value is not None:
             print(f"{name}: {value:.10g}" if isinstance(value, float) else f"{name}: {value}")

@@ -3,7 +3,8 @@
 import threading
 from collections import deque
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from datetime import timedelta
 from typing import Any
 
 from rich.console import Console, Group, RenderableType
@@ -35,11 +36,24 @@ def one_line(name: str, values: Mapping[str, Any]) -> str:
     return f"{(values['time'] or '')[:19]} {name}  {readings}  {' '.join(values['flags'])}".strip()
 
 
+def status_lines(status: Mapping[str, Any]) -> Iterator[str]:
+    health = "healthy" if status["healthy"] else "ALARM"
+    yield f"{status['station']}: {health}, up for {timedelta(seconds=round(status['uptime_s']))}"
+    for name, message in status["alarms"].items():
+        yield f"alarm {name}: {message}"
+    for name, radio in status["radios"].items():
+        yield f"radio {name}: {radio['state']}, {radio['outages']} outages, {radio['lost_samples']:,} samples lost"
+    for name, channel in status["channels"].items():
+        yield one_line(name, channel["sample"]) if channel["sample"] else f"{name}: no sample yet"
+    counts = "{stored_rows:,} rows stored, {waiting_rows:,} waiting, {dropped_rows:,} dropped"
+    yield f"archive: {counts.format_map(status['archive']) if status['archive'] else 'none'}"
+
+
 class TerminalView:
     """Redraws in place on a terminal, and prints a line each second anywhere else."""
 
-    def __init__(self, console: Console, footer: str) -> None:
-        self._console, self.footer = console, footer
+    def __init__(self, console: Console) -> None:
+        self._console, self._footer = console, ""
         self._lock = threading.Lock()
         self._latest: dict[str, Mapping[str, Any]] = {}
         self._history: dict[str, deque[float | None]] = {}
@@ -51,21 +65,31 @@ class TerminalView:
                 return
             self._history.setdefault(name, deque(maxlen=HISTORY_S)).append(values["attenuation_db"])
         if not self._console.is_terminal:
-            self._console.print(Text(one_line(name, values)), soft_wrap=True)
+            self.note(one_line(name, values))
+
+    def note(self, line: str) -> None:
+        with suppress(OSError, SystemExit):  # a closed pipe must not stop the rows; rich exits on one
+            self._console.print(Text(line), soft_wrap=True)
+
+    def clear(self) -> None:
+        """Old values must not pass for live ones."""
+        with self._lock:
+            self._latest.clear()
 
     @contextmanager
-    def shown(self) -> Iterator[None]:
+    def shown(self, footer: str) -> Iterator[None]:
+        self._footer = footer
         if self._console.is_terminal:
             with Live(console=self._console, get_renderable=self._render, refresh_per_second=4):
                 yield
         else:
-            self._console.print(Text(self.footer), soft_wrap=True)
+            self.note(footer)
             yield
 
     def _render(self) -> RenderableType:
         with self._lock:
             panels = [self._panel(name, values) for name, values in self._latest.items()]
-        return Group(*panels, Text(self.footer, "dim"))
+        return Group(*panels, Text(self._footer, "dim"))
 
     def _panel(self, name: str, values: Mapping[str, Any]) -> Panel:
         table = Table.grid(padding=(0, 2))

@@ -1,8 +1,11 @@
 """The demo's station: the Q-band terminal of Costouri et al., sampled as IQ, with a shower every two minutes."""
 
+import socket
+from typing import Any
+
 from calibration.settings import Calibration
 from receiver.config.channel import ChannelConfig
-from receiver.config.station import Station, WeatherConfig
+from receiver.config.station import DEFAULT_ENDPOINT, Outputs, Station, WeatherConfig
 from replay import Source
 from replay.simulator.scenario import Beacon, Fade, Scenario, Sky
 from replay.simulator.source import Simulator
@@ -10,23 +13,41 @@ from replay.stream import Paced
 
 BEACON_HZ, NOISE_BANDWIDTH_HZ = 60e3, 1e6
 LONGEST_S = 1e9
+SKY = Sky(scintillation_db=0.08, fades=(Fade(start_s=15, duration_s=40, depth_db=18, every_s=120),))
 
 
-def demo_station(duration_s: float | None) -> tuple[Station, Source]:
-    scenario = Scenario(
-        duration_s=duration_s or LONGEST_S,
-        sample_rate_hz=1.25e6,
-        beacon=Beacon(beacon_hz=BEACON_HZ + 137),
-        sky=Sky(scintillation_db=0.08, fades=(Fade(start_s=15, duration_s=40, depth_db=18, every_s=120),)),
-    )
-    simulator = Simulator(scenario)
-    slope_k, offset_k = simulator.truth.coefficients(NOISE_BANDWIDTH_HZ)
-    channel = ChannelConfig(
-        beacon_rf_hz=39.402e9,
-        beacon_hz=BEACON_HZ,
-        search_hz=25e3,
-        noise_bandwidth_hz=NOISE_BANDWIDTH_HZ,
-        calibration=Calibration(slope_k=slope_k, offset_k=offset_k, gas_attenuation_db=scenario.sky.gas_attenuation_db),
-    )
-    weather = WeatherConfig(air_temp_c=scenario.sky.air_temp_c)
-    return Station(station="demo", channels={"q": channel}, weather=weather), Paced(simulator, restamp=True)
+class DemoRadio:
+    name = "simulator"
+
+    def __init__(self, duration_s: float | None) -> None:
+        beacon = Beacon(beacon_hz=BEACON_HZ + 137)
+        scenario = Scenario(duration_s=duration_s or LONGEST_S, sample_rate_hz=1.25e6, beacon=beacon, sky=SKY)
+        self._simulator = Simulator(scenario)
+        self.found: dict[str, Any] = {"sample_rate_hz": scenario.sample_rate_hz}
+
+    def open(self) -> Source:
+        return Paced(self._simulator, restamp=True)
+
+    def station(self, outputs: Outputs) -> Station:
+        slope_k, offset_k = self._simulator.truth.coefficients(NOISE_BANDWIDTH_HZ)
+        channel = ChannelConfig(
+            beacon_rf_hz=39.402e9,
+            beacon_hz=BEACON_HZ,
+            search_hz=25e3,
+            noise_bandwidth_hz=NOISE_BANDWIDTH_HZ,
+            calibration=Calibration(slope_k=slope_k, offset_k=offset_k, gas_attenuation_db=SKY.gas_attenuation_db),
+        )
+        weather = WeatherConfig(air_temp_c=SKY.air_temp_c)
+        return Station(station="demo", channels={"q": channel}, weather=weather, outputs=outputs)
+
+
+def free_endpoint() -> str:
+    """The usual one, unless a real station has it."""
+    host, port = DEFAULT_ENDPOINT.removeprefix("tcp://").split(":")
+    with socket.socket() as probe:
+        probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        try:
+            probe.bind((host, int(port)))
+        except OSError:
+            return f"tcp://{host}:*"
+    return DEFAULT_ENDPOINT

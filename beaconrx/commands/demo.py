@@ -1,42 +1,37 @@
 """beaconrx demo"""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from beaconrx.common import stop_on_signals
+from beaconrx.common import naming_flags, override, stop_on_signals
+from propagation import InputError
 
 
 def demo(
-    duration_s: Annotated[float | None, typer.Option(min=0.1, max=1e9, help="Default: until Ctrl-C.")] = None,
-    publish: Annotated[str | None, typer.Option(help="Default: tcp://127.0.0.1:5556.")] = None,
+    duration_s: Annotated[float | None, typer.Option(help="Default: until Ctrl-C.")] = None,
+    publish: Annotated[str | None, typer.Option(help="Default: tcp://127.0.0.1:5556, or any free port.")] = None,
+    archive: Annotated[Path | None, typer.Option(help="Store the rows in this folder.")] = None,
 ) -> None:
     """Run a simulated, calibrated Q-band station in real time. A shower starts after 15 s."""
+    stop = stop_on_signals()
+
     from rich.console import Console
 
-    from calibration.sample import Sample
-    from calibration.service import CalibrationService
-    from calibration.settings import Weather
     from monitor.terminal import TerminalView
-    from receiver.config.station import DEFAULT_ENDPOINT
-    from receiver.demo import demo_station
-    from receiver.intervals import Averager
-    from receiver.outputs.publisher import Publisher
-    from receiver.pipeline import Calibrator, Meter, blocks
+    from receiver.config.station import Outputs
+    from receiver.daemon.service import Daemon
+    from receiver.demo import DemoRadio, free_endpoint
 
-    station, source = demo_station(duration_s)
-    ((name, channel),) = station.channels.items()
-    stop, weather = stop_on_signals(), Weather(station.weather.air_temp_c)
-    with Publisher(publish or DEFAULT_ENDPOINT, station.station) as publisher:
-        view = TerminalView(Console(), f"Simulated. Publishing on {publisher.endpoint}. Ctrl-C stops.")
-
-        def deliver(sample: Sample) -> None:
-            publisher.sample(name, sample)
-            view.update(f"{station.station}.{name}", sample.as_dict())
-
-        meter = Meter(channel, source.info)
-        calibrator = Calibrator(CalibrationService(channel.calibration, lambda: weather), [(Averager(None), deliver)])
-        with view.shown():
-            for chunk, samples in blocks(source, stop):
-                for row in meter.take(chunk, samples):
-                    calibrator.take(row)
+    if duration_s is not None and not 0.1 <= duration_s <= 1e9:
+        raise InputError(f"--duration-s is {duration_s:g}. Give from 0.1 to 1e9 seconds.")
+    with naming_flags("publish"):
+        outputs = override(Outputs, None, publish=publish or free_endpoint(), archive=archive)
+    radio, view = DemoRadio(duration_s), TerminalView(Console())
+    station = radio.station(outputs)
+    with (
+        Daemon(station, [radio], stop, watch=lambda name, s: view.update(f"demo.{name}", s.as_dict())) as daemon,
+        view.shown(f"Simulated. Publishing on {daemon.publisher.endpoint}. Ctrl-C stops."),
+    ):
+        daemon.run()

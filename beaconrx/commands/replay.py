@@ -70,7 +70,7 @@ def replay(
 
     station = load_station(config) if config else Station(station="replay", channels={"beacon": ChannelConfig()})
     name, base = common.choose("channel", channel, station.channels)
-    radio = next((r for key, r in station.radios.items() if base.radio in (key, None)), RadioConfig.model_construct())
+    radio = station.radio_of(name) or RadioConfig.model_construct()
     stop, summary, envelope = common.stop_on_signals(), Summary(), Envelope()
     with ExitStack() as stack:
         stack.enter_context(common.naming_flags(*SETTINGS))

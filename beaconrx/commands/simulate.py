@@ -1,7 +1,6 @@
 """beaconrx simulate"""
 
 import shlex
-import shutil
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any
@@ -9,7 +8,6 @@ from typing import Annotated, Any
 import typer
 
 from beaconrx.common import JsonFlag, naming_flags, override, progress_bar, report, stop_on_signals
-from propagation import InputError
 
 
 def simulate(
@@ -20,7 +18,7 @@ def simulate(
 ) -> None:
     """Write a recording of a simulated beacon and sky, with its true values."""
     from dsp.plan import default_noise_bandwidth_hz
-    from propagation.files import atomic, refuse_overwrite
+    from propagation.files import atomic, need_space, refuse_overwrite
     from propagation.readers.yaml_file import read_yaml
     from replay.formats.sigmf_writer import sigmf_paths, write_sigmf
     from replay.simulator.scenario import Scenario
@@ -37,9 +35,7 @@ def simulate(
         refuse_overwrite(path, scenario)
 
     with atomic(truth_path) as truth, progress_bar() as progress:
-        size_bytes = (info.total_samples or 0) * info.buffer(1).nbytes
-        if size_bytes > shutil.disk_usage(truth.parent).free:
-            raise InputError(f"The recording needs {size_bytes / 1e9:,.1f} GB, more than is free. Lower duration_s.")
+        need_space(data_path, (info.total_samples or 0) * info.buffer(1).nbytes)
         task = progress.add_task("Simulating", total=info.total_samples)
 
         def stream() -> Iterator[tuple[Chunk, Any]]:

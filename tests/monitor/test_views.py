@@ -19,7 +19,7 @@ def test_thinning_keeps_a_fades_peak_at_its_time():
 
 def test_the_terminal_view_shows_values_and_leaves_markup_as_text():
     screen = io.StringIO()
-    view = TerminalView(Console(file=screen, force_terminal=True, width=90), "footer")
-    with view.shown():
+    view = TerminalView(Console(file=screen, force_terminal=True, width=90))
+    with view.shown("footer"):
         view.update("[red]q[/]", Sample(time_ns=0, elapsed_s=0, interval_s=0.1, attenuation_db=12.345).as_dict())
     assert all(text in screen.getvalue() for text in ("[red]q[/]", "12.35 dB", "not locked"))

@@ -1,0 +1,25 @@
+"""beaconrx run"""
+
+import signal
+
+from beaconrx.common import ConfigFlag, StationArgument, station_path, stop_on_signals
+from propagation import InputError
+
+
+def run(station_file: StationArgument = None, config: ConfigFlag = None) -> None:
+    """Run a station until SIGTERM or Ctrl-C. SIGHUP reloads the calibration."""
+    stop, path = stop_on_signals(), station_path(station_file, config)
+    signal.signal(signal.SIGHUP, signal.SIG_IGN)  # until there is something to reload
+
+    from receiver.config.station import load_station
+    from receiver.daemon.service import Daemon
+    from receiver.daemon.systemd import start_logging
+    from receiver.sources.opening import Radio
+
+    station = load_station(path)
+    if not station.radios:
+        raise InputError(f"{path} has no radios. Add one; `beaconrx init` writes an example.")
+    start_logging()
+    with Daemon(station, [Radio(station, name) for name in station.radios], stop, path) as daemon:
+        signal.signal(signal.SIGHUP, lambda *_: daemon.request_reload())
+        daemon.run()

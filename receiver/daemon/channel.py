@@ -1,0 +1,155 @@
+"""One channel for the life of the daemon: its rows go on, in order, whatever its radio does."""
+
+import hashlib
+import json
+import logging
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+from numpy.typing import NDArray
+
+from calibration.sample import Row, Sample
+from calibration.service import CalibrationService
+from calibration.settings import Weather
+from dsp import Measurement, SettingsError
+from propagation.errors import InputError
+from propagation.times import SECOND_NS, format_utc
+from receiver.archive.layout import FULL, SECONDS
+from receiver.archive.writer import Archive
+from receiver.config.station import Station
+from receiver.daemon.events import Watcher
+from receiver.intervals import Averager
+from receiver.outputs.publisher import Publisher
+from receiver.pipeline import Calibrator, Meter
+from replay import Chunk, StreamInfo
+
+log = logging.getLogger(__name__)
+
+EMPTY_ROW_NS = SECOND_NS // 10
+LONGEST_COVER_NS = 120 * SECOND_NS  # further than this, the host's clock was stepped
+RETRY_S = 5.0
+
+
+@dataclass(frozen=True)
+class Sinks:
+    publisher: Publisher
+    archive: Archive | None
+    weather: Callable[[], Weather]
+    watch: Callable[[str, Sample], None] | None = None
+
+
+def digest(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()[:12]
+
+
+class LiveChannel:
+    """Runs on its radio's thread. Other threads may set `station`, and read the other public attributes."""
+
+    def __init__(self, name: str, station: Station, sinks: Sinks) -> None:
+        self.name, self.station, self._sinks = name, station, sinks
+        self.latest: Sample | None = None  # of one second
+        self.error: str | None = None
+        self.watcher = Watcher(station.alarms)
+        self.service = CalibrationService(station.channels[name].calibration, sinks.weather)
+        taps = [(Averager(None), self._each_row), (Averager(1.0, on_utc=True), self._each_second)]
+        self._calibrator = Calibrator(self.service, taps)
+        self._in_force: Station | None = None
+        self._config = ("", "")
+        self._found: dict[str, Any] = {}
+        self._info: StreamInfo | None = None
+        self._meter: Meter | None = None
+        self._retry_at_s = 0.0
+        self._break = "outage"
+        self._shift_s: float | None = None  # from the stream's elapsed time to the run's
+        self._next_ns: int | None = None  # where the rows so far end
+        self._next_s = 0.0
+
+    def begin(self, info: StreamInfo, found: dict[str, Any]) -> None:
+        self._info, self._found, self._meter, self._retry_at_s, self._in_force = info, found, None, 0.0, None
+
+    def take(self, chunk: Chunk, samples: NDArray[Any]) -> None:
+        try:
+            if self._meter is None and self._info and time.monotonic() >= self._retry_at_s:
+                self._meter, self._shift_s = Meter(self.station.channels[self.name], self._info), None
+            if self._meter:
+                for row in self._meter.take(chunk, samples):
+                    self._continue_with(row)
+                    self.error = None
+        except Exception as error:  # the radio's other channels must go on
+            self._meter, self._retry_at_s = None, time.monotonic() + RETRY_S
+            if self.error is None and not isinstance(error, InputError | SettingsError):
+                log.exception("%s failed.", self.name)
+            self.error = str(error) or repr(error)
+        if self._meter is None:
+            self.cover(time.time_ns() - SECOND_NS, "fault")
+
+    def cover(self, until_ns: int, flag: str) -> None:
+        """Empty rows up to this time, so that the archive says why there is no measurement."""
+        self._break = flag
+        if self._next_ns is None or abs(until_ns - self._next_ns) > LONGEST_COVER_NS:
+            self._next_ns = until_ns
+        empty = Measurement(start_sample=0, sample_count=0, noise_bandwidth_hz=0, flags=frozenset({flag}))
+        while self._next_ns + EMPTY_ROW_NS <= until_ns:
+            self._deliver(Row(empty, self._next_ns + EMPTY_ROW_NS // 2, self._next_s + 0.05, 0.1))
+
+    def flush(self) -> None:
+        self._calibrator.flush()
+
+    def state(self) -> dict[str, Any] | None:
+        reference = self.service.reference
+        if reference.dbfs is None:
+            return None
+        return {"hardware": self._hardware(), "dbfs": reference.dbfs, "learnt_at_s": reference.learnt_at_s}
+
+    def restore(self, state: Any) -> None:
+        """So that a restart in rain does not lose the rest of the fade."""
+        if isinstance(state, dict) and state.get("hardware") == self._hardware():
+            values = state.get("dbfs", ""), state.get("learnt_at_s", "")
+            if all(isinstance(value, float) and math.isfinite(value) for value in values):
+                self.service.reference.restore(*values)
+
+    def _hardware(self) -> str:
+        """Everything but the coefficients that the beacon's level could depend on."""
+        channel, radio = self.station.channels[self.name], self.station.radio_of(self.name)
+        level = channel.model_dump_json(include={"input", "beacon_rf_hz", "lo_hz", "beacon_hz"})
+        return digest(level + (radio.model_dump_json(exclude_none=True) if radio else ""))
+
+    def _continue_with(self, row: Row) -> None:
+        if self._shift_s is None:
+            start_ns = (row.time_ns or 0) - round(row.interval_s * SECOND_NS / 2)
+            if self._next_ns is not None:
+                self.cover(start_ns, self._break)
+                self._next_s += max(start_ns - self._next_ns, 0) / SECOND_NS
+            self._shift_s = self._next_s - (row.elapsed_s - row.interval_s / 2)
+        self._deliver(replace(row, elapsed_s=row.elapsed_s + self._shift_s) if self._shift_s else row)
+
+    def _deliver(self, row: Row) -> None:
+        if (station := self.station) is not self._in_force:
+            self._in_force = station
+            self.service.recalibrate(station.channels[self.name].calibration)
+            text = json.dumps(station.metadata() | {"radio_as_found": self._found}, sort_keys=True)
+            self._config = digest(text), text
+        self._next_ns = (row.time_ns or 0) + round(row.interval_s * SECOND_NS / 2)
+        self._next_s = row.elapsed_s + row.interval_s / 2
+        self._calibrator.take(row)
+
+    def _each_row(self, sample: Sample) -> None:
+        self._store(FULL, sample)
+        self._sinks.publisher.sample(self.name, sample)
+        if self._sinks.watch:
+            self._sinks.watch(self.name, sample)
+
+    def _each_second(self, sample: Sample) -> None:
+        self.latest = sample
+        self._store(SECONDS, sample)
+        for event in self.watcher.events(sample):
+            log.info("%s: %s.", self.name, event["message"])
+            self._sinks.publisher.send("event", {"time": format_utc(sample.time_ns or 0), **event}, self.name)
+
+    def _store(self, table: str, sample: Sample) -> None:
+        if self._sinks.archive:
+            names = self.station.station, self.name, self._sinks.publisher.run_id
+            self._sinks.archive.add(table, sample, names, self._config)

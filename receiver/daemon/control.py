@@ -1,0 +1,78 @@
+"""The control socket: one line of JSON in, one out. Whoever may write to the socket's file may use it."""
+
+import json
+import socket
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from propagation.errors import InputError
+
+MAX_REQUEST_BYTES = 4096
+TIMEOUT_S = 2.0
+
+
+class ControlServer:
+    def __init__(self, path: Path, handle: Callable[[dict[str, Any]], dict[str, Any]]) -> None:
+        self._path, self._handle = path, handle
+        if path.is_socket():
+            with socket.socket(socket.AF_UNIX) as probe:
+                if probe.connect_ex(str(path)) == 0:
+                    raise InputError(f"Another beaconrx answers on {path}. Stop it, or change outputs.control.")
+            path.unlink()  # left by a daemon that was killed
+        self._socket = socket.socket(socket.AF_UNIX)
+        try:
+            self._socket.bind(str(path))
+        except OSError as error:
+            self._socket.close()
+            raise InputError(
+                f"Cannot make the control socket {path} ({error.strerror or error}). Set outputs.control to an unused "
+                "name, under 100 characters, in a folder that this user can write."
+            ) from None
+        path.chmod(0o660)  # nobody can connect until listen()
+        self._socket.listen()
+        threading.Thread(target=self._serve, name="control", daemon=True).start()
+
+    def close(self) -> None:
+        with suppress(OSError):
+            self._path.unlink()
+        self._socket.shutdown(socket.SHUT_RDWR)
+        self._socket.close()
+
+    def _serve(self) -> None:
+        while True:
+            try:
+                client, _ = self._socket.accept()
+            except OSError:
+                return
+            with suppress(OSError), client, client.makefile("rb") as file:
+                client.settimeout(TIMEOUT_S)
+                client.sendall(json.dumps(self._answer(file.readline(MAX_REQUEST_BYTES))).encode() + b"\n")
+
+    def _answer(self, line: bytes) -> dict[str, Any]:
+        try:
+            if isinstance(request := json.loads(line), dict):
+                return self._handle(request)
+        except InputError as error:
+            return {"error": str(error)}
+        except (ValueError, RecursionError):
+            pass
+        return {"error": f"Send one JSON object on one line, under {MAX_REQUEST_BYTES} bytes."}
+
+
+def ask(path: Path, request: dict[str, Any]) -> dict[str, Any]:
+    try:
+        with socket.socket(socket.AF_UNIX) as client, client.makefile("rb") as file:
+            client.settimeout(3 * TIMEOUT_S)
+            client.connect(str(path))
+            client.sendall(json.dumps(request).encode() + b"\n")
+            answer: dict[str, Any] = json.loads(file.readline())
+    except PermissionError:
+        raise InputError(f"This user may not use {path}. Join the daemon's group, or use sudo.") from None
+    except (OSError, ValueError):
+        raise InputError(f"No daemon answers on {path}. Check that it is running.") from None
+    if "error" in answer:
+        raise InputError(answer["error"])
+    return answer

@@ -1,0 +1,198 @@
+"""The daemon: starts each radio's worker, watches them, and stops in order."""
+
+import logging
+import shutil
+import threading
+import time
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import Any, Self
+
+from calibration import Sample
+from propagation.errors import InputError
+from propagation.readers.weather_log import LIMITS_C
+from propagation.times import format_utc
+from receiver.archive.writer import Archive
+from receiver.config.station import Station, load_station
+from receiver.daemon.channel import LiveChannel, Sinks
+from receiver.daemon.control import ControlServer
+from receiver.daemon.systemd import notify
+from receiver.daemon.weather import LiveWeather
+from receiver.daemon.worker import Opener, Worker
+from receiver.outputs.publisher import Publisher
+
+log = logging.getLogger(__name__)
+
+TICK_S = 0.1
+STATUS_S, SAVE_S = 1.0, 60.0
+STALLED_S = 5.0
+JOIN_S = 2.0
+LOW_DISK_BYTES = 1 << 30
+
+
+class Daemon:
+    """Entering it takes the archive, the endpoint and the control socket. `run` returns once `stop` is set."""
+
+    def __init__(
+        self,
+        station: Station,
+        radios: Sequence[Opener],
+        stop: threading.Event,
+        path: Path | None = None,
+        watch: Callable[[str, Sample], None] | None = None,
+    ) -> None:
+        self._station, self._radios, self._stop, self._path, self._watch = station, radios, stop, path, watch
+        self._reload_wanted = False
+        self.weather = LiveWeather(station.weather)
+        self._alarms: dict[str, str] = {}
+        self._reload_error: str | None = None
+        self._started_s = time.monotonic()
+
+    def __enter__(self) -> Self:
+        station, outputs = self._station, self._station.outputs
+        with ExitStack() as stack:
+            self.archive = Archive(outputs.archive) if outputs.archive else None
+            if self.archive:
+                stack.callback(self.archive.close)
+            self.publisher = stack.enter_context(Publisher(outputs.publish, station.station, outputs.curve))
+            sinks = Sinks(self.publisher, self.archive, self.weather.now, self._watch)
+            self._channels = {name: LiveChannel(name, station, sinks) for name in station.channels}
+            saved = self.archive.saved_state() if self.archive else {}
+            for name, channel in self._channels.items():
+                channel.restore(saved.get(name))
+            self._workers = [
+                Worker(radio, [self._channels[name] for name in station.channels_of(radio.name)], self._stop)
+                for radio in self._radios
+            ]
+            if outputs.control:
+                stack.callback(ControlServer(outputs.control, self._command).close)
+            self._closing = stack.pop_all()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._closing.close()
+
+    def run(self) -> None:
+        self.weather.poll()
+        threading.Thread(target=self.weather.follow, args=(self._stop,), name="weather", daemon=True).start()
+        for worker in self._workers:
+            worker.start()
+        log.info("%s is publishing on %s.", self._station.station, self.publisher.endpoint)
+        notify("READY=1")
+        report_at_s, save_at_s = 0.0, time.monotonic() + SAVE_S
+        try:
+            # Not stop.wait(): a signal handler that sets the event could then deadlock on its lock.
+            while not self._stop.is_set() and any(worker.is_alive() for worker in self._workers):
+                time.sleep(TICK_S)
+                if self._reload_wanted:
+                    self._reload()
+                if (now_s := time.monotonic()) >= report_at_s:
+                    report_at_s = now_s + STATUS_S - TICK_S / 2
+                    self._report()
+                if now_s >= save_at_s:
+                    save_at_s = now_s + SAVE_S
+                    self._save_references()
+        finally:
+            notify("STOPPING=1")
+            log.info("Stopping." if self._stop.is_set() else "Stopping, because every source has ended.")
+            self._stop.set()
+            end_s = time.monotonic() + JOIN_S
+            for worker in self._workers:
+                worker.join(max(end_s - time.monotonic(), 0))
+            self._save_references()
+
+    def request_reload(self) -> None:
+        """Safe in a signal handler."""
+        self._reload_wanted = True
+
+    def status(self) -> dict[str, Any]:
+        alarms, archive = self._alarms, self.archive
+        radios = {
+            w.radio.name: {"state": w.state, "outages": w.outages, "lost_samples": w.lost_samples, **w.radio.found}
+            for w in self._workers
+        }
+        channels = {
+            name: {"sample": c.latest.as_dict() if c.latest else None, "fade_alarms_db": sorted(c.watcher.fades_db)}
+            for name, c in self._channels.items()
+        }
+        counts = ("stored_rows", "waiting_rows", "dropped_rows")
+        return {
+            "station": self._station.station,
+            "time": format_utc(time.time_ns()),
+            "uptime_s": round(time.monotonic() - self._started_s, 1),
+            "healthy": not alarms,
+            "alarms": alarms,
+            "radios": radios,
+            "channels": channels,
+            "archive": {name: getattr(archive, name) for name in counts} if archive else None,
+            "metadata": self._station.metadata(),
+        }
+
+    def _report(self) -> None:
+        before, self._alarms = self._alarms, self._find_alarms()
+        for name in sorted(before.keys() ^ self._alarms.keys()):
+            raised = name in self._alarms
+            message = self._alarms.get(name, "Back to normal.")
+            log.log(logging.ERROR if raised else logging.INFO, "%s: %s", name, message)
+            event = {"event": "alarm" if raised else "alarm_cleared", "alarm": name, "message": message}
+            self.publisher.send("event", {"time": format_utc(time.time_ns()), **event})
+        self.publisher.send("status", self.status())
+        locked = sum(bool(channel.latest and channel.latest.locked) for channel in self._channels.values())
+        text = f"{locked} of {len(self._channels)} channels locked; alarms: {', '.join(self._alarms) or 'none'}"
+        # Outage rows count as progress: a restart does not plug a radio back in.
+        notify(f"STATUS={text}", *([] if any(map(_stalled, self._workers)) else ["WATCHDOG=1"]))
+
+    def _find_alarms(self) -> dict[str, str]:
+        alarms = {"weather": self.weather.error, "reload": self._reload_error}
+        for worker in self._workers:
+            ended = "Its samples have ended." if worker.state == "ended" else None
+            stalled = "It has stopped making rows." if _stalled(worker) else None
+            alarms[f"radio.{worker.radio.name}"] = ended or worker.error or stalled
+        alarms |= {f"channel.{name}": channel.error for name, channel in self._channels.items()}
+        if self.archive:
+            alarms["archive"] = self.archive.error
+            with suppress(OSError):
+                if shutil.disk_usage(self.archive.root).free < LOW_DISK_BYTES:
+                    alarms["disk"] = f"Under 1 GiB is free in {self.archive.root}. Move old Parquet files elsewhere."
+        return {name: message for name, message in alarms.items() if message}
+
+    def _save_references(self) -> None:
+        if self.archive:
+            self.archive.state = {name: channel.state() for name, channel in self._channels.items()}
+
+    def _reload(self) -> None:
+        self._reload_wanted = False
+        if self._path is None:
+            return
+        notify("RELOADING=1", f"MONOTONIC_USEC={time.monotonic_ns() // 1000}")
+        try:
+            self._station = self._station.with_calibration_of(load_station(self._path))
+        except (InputError, OSError) as error:
+            self._reload_error = f"The old calibration stays in force. {error}"
+            self._alarms = {name: text for name, text in self._alarms.items() if name != "reload"}
+        else:
+            self._reload_error = None
+            for channel in self._channels.values():
+                channel.station = self._station
+            log.info("Reloaded the calibration.")
+            event = {"time": format_utc(time.time_ns()), "event": "reload", "message": "reloaded the calibration"}
+            self.publisher.send("event", event)
+        notify("READY=1")
+
+    def _command(self, request: dict[str, Any]) -> dict[str, Any]:
+        command = request.pop("command", None)
+        if command == "status":
+            return self.status()
+        if command != "weather":
+            raise InputError("The commands are status and weather.")
+        if not request or any(
+            name not in LIMITS_C or type(value) not in (int, float) for name, value in request.items()
+        ):
+            raise InputError(f"The weather command takes numbers for {' and '.join(LIMITS_C)}.")
+        self.weather.push({name: float(min(max(value, -1e9), 1e9)) for name, value in request.items()})
+        return {"ok": True}
+
+
+def _stalled(worker: Worker) -> bool:
+    return worker.state != "ended" and time.monotonic() - worker.progress_s > STALLED_S

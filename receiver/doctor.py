@@ -1,0 +1,169 @@
+"""Check a station before it is left alone."""
+
+import ctypes
+import math
+import os
+import shutil
+import threading
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from calibration.sample import Row
+from calibration.service import CalibrationService
+from calibration.settings import Weather
+from dsp import SettingsError
+from dsp.front.samples import peak_level
+from propagation.errors import InputError
+from propagation.times import format_utc
+from receiver.config.channel import ChannelConfig
+from receiver.config.station import Station
+from receiver.daemon.weather import LiveWeather
+from receiver.intervals import Averager
+from receiver.pipeline import Meter, capture
+from receiver.sources.opening import Radio
+from replay import Source, StreamInfo
+
+LISTEN_S = 4.0
+ARCHIVE_BYTES_A_DAY = 70e6  # for each channel
+OPEN_DAY_BYTES = 400e6
+TIME_ERROR = 5  # adjtimex(2): the clock is not synchronised
+
+
+@dataclass(frozen=True)
+class Finding:
+    result: Literal["ok", "warn", "fail"]
+    subject: str
+    message: str
+
+
+def examine(station: Station) -> Iterator[Finding]:
+    weather = LiveWeather(station.weather)
+    weather.poll()
+    if not station.radios:
+        yield Finding("fail", "radios", "There are none. Add one; `beaconrx init` writes an example.")
+    for name, config in station.radios.items():
+        channels = station.channels_of(name)
+        nominal, source = config.nominal(list(channels.values())), None
+        try:
+            if nominal:  # the plan is worth having even with no radio
+                yield from (_plan(key, channel, nominal) for key, channel in channels.items())
+            radio = Radio(station, name)
+            source = radio.open()
+            if not nominal:
+                yield from (_plan(key, channel, source.info) for key, channel in channels.items())
+            yield from _listen(radio, source, weather.now())
+        except (InputError, SettingsError, OSError) as error:
+            yield Finding("fail", f"radio {name}", str(error))
+    yield _clock()
+    yield _disk(station)
+    now = weather.now()
+    if weather.error or now.flags:
+        yield Finding("fail" if weather.error else "warn", "weather", weather.error or "The log is stale. Check it.")
+    elif now.air_temp_c is None:
+        yield Finding("warn", "weather", "No air temperature is known. Set weather.log or weather.air_temp_c.")
+    else:
+        yield Finding("ok", "weather", f"The air is at {now.air_temp_c:g} C.")
+    if (control := station.outputs.control) and not os.access(control.parent, os.W_OK):
+        yield Finding("warn", "control", f"This user cannot write {control.parent}. The systemd unit makes its own.")
+
+
+def _plan(name: str, channel: ChannelConfig, info: StreamInfo) -> Finding:
+    plan, tuning = channel.plan(info), channel.tuning(info)
+    steps = {
+        "on the sky": channel.beacon_rf_hz,
+        "local oscillator": channel.lo_hz,
+        "at the radio": channel.if_hz,
+        "radio tuned to": info.centre_hz,
+        "in the sampled band": tuning.beacon_hz,
+    }
+    lines = [f"{label:20} {hertz:,.0f} Hz" for label, hertz in steps.items() if hertz is not None]
+    lines += [f"{'search':20} {plan.search}", f"{'noise band':20} {plan.noise}"]
+    verdict = f"The spectrum is {'inverted' if tuning.inverted else 'upright'}."
+    on_dc = tuning.beacon_hz is not None and plan.at_dc(tuning.beacon_hz)
+    if on_dc:
+        verdict = "The beacon is expected on the DC spike. Move centre_hz, or leave it out."
+    return Finding("warn" if on_dc else "ok", f"plan {name}", "\n        ".join([verdict, *lines]))
+
+
+def _listen(radio: Radio, source: Source, weather: Weather) -> Iterator[Finding]:
+    info, subject = source.info, f"radio {radio.name}"
+    meters = {name: Meter(channel, info) for name, channel in radio.channels.items()}
+    rows: dict[str, list[Row]] = {name: [] for name in meters}
+    peak, flags, lateness_s, ends_s = 0.0, set[str](), [], []
+    for chunk, samples in capture(source, LISTEN_S, threading.Event()):
+        ends_s.append((chunk.start_sample + chunk.count) / info.sample_rate_hz)
+        lateness_s.append(time.monotonic() - ends_s[-1])
+        flags |= chunk.flags
+        peak = max(peak, peak_level(samples))
+        for name, meter in meters.items():
+            rows[name] += meter.take(chunk, samples)
+    if len(ends_s) < 6:
+        raise InputError("Its samples ended within a second. Check the source.")
+    gain = f", with a gain of {radio.found['gain_db']:g} dB and the AGC off" if "gain_db" in radio.found else ""
+    yield Finding("ok", subject, f"It is open{gain}.")
+
+    asked_hz, third = radio.config.sample_rate_hz or info.sample_rate_hz, len(ends_s) // 3
+    slip = (min(lateness_s[-third:]) - min(lateness_s[:third])) / (ends_s[-third] - ends_s[0])
+    if abs(slip) > 0.03 or flags & {"overflow", "overrun", "samples_lost"}:
+        found_hz = info.sample_rate_hz / (1 + max(slip, -0.999))
+        message = f"Samples are lost, or come at another rate (about {found_hz:,.0f} S/s)."
+        yield Finding("fail", f"rate {radio.name}", f"{message} Check sample_rate_hz, or lower it.")
+    elif abs(info.sample_rate_hz - asked_hz) > 0.05:
+        yield Finding("warn", f"rate {radio.name}", f"The radio chose {info.sample_rate_hz:,.1f} S/s, which is used.")
+    else:
+        yield Finding("ok", f"rate {radio.name}", f"{info.sample_rate_hz:,.0f} S/s, with none lost.")
+    yield _headroom(radio.name, peak)
+    for name, channel in radio.channels.items():
+        yield _beacon(name, channel, rows[name], weather)
+
+
+def _headroom(name: str, peak: float) -> Finding:
+    room_db, subject = -20 * math.log10(max(peak, 1e-12)), f"headroom {name}"
+    if room_db < 0.1:
+        return Finding("fail", subject, "The samples reach full scale. Lower the gain.")
+    if room_db < 4:
+        return Finding("warn", subject, f"Only {room_db:.1f} dB, and rain raises the noise. Lower the gain.")
+    if room_db > 25:
+        return Finding("warn", subject, f"{room_db:.0f} dB, so an 8-bit radio would add its own noise. Raise the gain.")
+    return Finding("ok", subject, f"{room_db:.1f} dB.")
+
+
+def _beacon(name: str, channel: ChannelConfig, rows: list[Row], weather: Weather) -> Finding:
+    averager, subject = Averager(86_400), f"beacon {name}"
+    first_locked = int(np.argmax([row.measurement.locked for row in rows])) if rows else 0
+    for row in rows[first_locked:]:
+        averager.add(row)
+    service = CalibrationService(channel.calibration, lambda: weather)
+    sample = next(map(service.apply, averager.flush()), None)
+    if sample is None or sample.cn0_dbhz is None:
+        return Finding("warn", subject, "It was not found. Check the pointing, and look with `beaconrx spectrum`.")
+    found = f"Locked at {sample.beacon_hz:,.0f} Hz, {sample.cn0_dbhz:.1f} dB-Hz."
+    if sample.brightness_temp_k is None:
+        return Finding("warn", subject, f"{found} There is no sky temperature: see `beaconrx calibrate`.")
+    plausible = "sky_too_cold" not in sample.flags and sample.brightness_temp_k < 330
+    sky = f"The sky reads {sample.brightness_temp_k:.0f} K{'' if plausible else ', so calibrate again'}."
+    return Finding("ok" if plausible else "fail", subject, f"{found} {sky}")
+
+
+def _clock() -> Finding:
+    state = ctypes.CDLL(None).adjtimex(ctypes.create_string_buffer(512))  # all zero only reads
+    now = format_utc(time.time_ns())[:19]
+    if state in (-1, TIME_ERROR):
+        return Finding("warn", "clock", f"It reads {now} UTC, and is not known to be synchronised. Run chrony or NTP.")
+    return Finding("ok", "clock", f"It reads {now} UTC, and is synchronised.")
+
+
+def _disk(station: Station) -> Finding:
+    if station.outputs.archive is None:
+        return Finding("warn", "disk", "Nothing will be stored. Set outputs.archive.")
+    folder = next(path for path in (station.outputs.archive, *station.outputs.archive.parents) if path.exists())
+    if not folder.is_dir() or not os.access(folder, os.W_OK):
+        return Finding("fail", "disk", f"This user cannot write to {folder}. Change it, or outputs.archive.")
+    free = shutil.disk_usage(folder).free
+    days = (free / len(station.channels) - OPEN_DAY_BYTES) / ARCHIVE_BYTES_A_DAY
+    message = f"{free / 1e9:,.1f} GB is free in {folder}, enough for about {max(days, 0):,.0f} days."
+    return Finding("ok" if days > 90 else "warn" if days > 1 else "fail", "disk", message)

@@ -1,0 +1,80 @@
+import json
+import sys
+
+import pytest
+import sigmf
+from matplotlib.image import imread
+
+from propagation import InputError
+from receiver.sources import soapy
+from tests.product import call, read_csv, refusal, run, run_json, write_station
+
+CHANNEL = {"beacon_rf_hz": "19.701 GHz", "lo_hz": 19_701_000_000 + 1_000_009_000}
+
+
+def station(folder, radio):
+    return write_station(folder, radios={"main": radio}, channels={"ka": CHANNEL})[0]
+
+
+def findings(path):
+    done = call("doctor", path, "--json")
+    found = json.loads(done.stdout)
+    assert done.returncode == (0 if found["passed"] else 1)
+    return {finding["subject"]: (finding["result"], finding["message"]) for finding in found["findings"]}
+
+
+def test_doctor_on_a_good_radio(playback, tmp_path):
+    found = findings(station(tmp_path, playback()))
+    assert [found[key][0] for key in ("plan ka", "radio main", "rate main", "headroom main")] == ["ok"] * 4
+    assert all(text in found["plan ka"][1] for text in ("inverted", "1,000,009,000 Hz", " 9,000 Hz"))
+    assert "Locked at 9,0" in found["beacon ka"][1] and {"clock", "disk"} <= set(found)
+
+
+@pytest.mark.parametrize(
+    ("device", "subject"),
+    [
+        ({"fault": "clipping", "at": 0}, "headroom"),
+        ({"fault": "silent_loss", "at": 2}, "rate"),
+        ({"plug": "no"}, "radio"),
+    ],
+)
+def test_doctor_on_a_bad_one(playback, tmp_path, device, subject):
+    found = findings(station(tmp_path, playback(**device)))
+    assert found[f"{subject} main"][0] == "fail" and "plan ka" in found
+
+
+def test_spectrum_finds_the_beacon_on_the_sky(playback, tmp_path):
+    (line,) = run_json("spectrum", station(tmp_path, playback()), "--output", tmp_path / "s.png")["lines"]
+    assert line["beacon_hz"] == pytest.approx(9024, abs=10) and line["cn0_dbhz"] == pytest.approx(60, abs=1)
+    assert line["beacon_rf_hz"] == pytest.approx(19_701_000_000 - 24, abs=10)
+    assert imread(tmp_path / "s.png").std() > 0.05
+
+
+def test_record_keeps_a_gap_and_replays(playback, tmp_path):
+    path = station(tmp_path, playback(fault="overflow", at=1, stamps=1))
+    run("record", path, "--duration-s", 2, "--output", tmp_path / "r")
+    recording = sigmf.fromfile(str(tmp_path / "r"))
+    recording.validate()
+    assert [capture["core:frequency"] for capture in recording.get_captures()] == [1e9, 1e9]
+    run("replay", tmp_path / "r", "--config", path, "--output", tmp_path / "r.csv")
+    rows = read_csv(tmp_path / "r.csv")
+    assert len(rows["time"]) == 20 and sum("gap" in flags for flags in rows["flags"]) == 6
+    assert rows["beacon_hz"][-1] - rows["beacon_hz"][0] == pytest.approx(38, abs=0.2)
+    assert "exists" in refusal("record", path, "--duration-s", 2, "--output", tmp_path / "r")
+
+
+def test_record_keeps_what_came_before_an_outage(playback, tmp_path):
+    path = station(tmp_path, playback(fault="timeouts", at=1.25))
+    assert "1.0 s are saved" in refusal("record", path, "--duration-s", 9, "--output", tmp_path / "r")
+    assert run_json("replay", tmp_path / "r")["locked_rows"] == 10
+
+
+@pytest.mark.parametrize(("content", "remedy"), [(None, "apt-get install"), ("import _other_abi", "/usr/bin/python3")])
+def test_missing_bindings_give_the_remedy(tmp_path, monkeypatch, content, remedy):
+    if content:
+        (tmp_path / "SoapySDR.py").write_text(content)
+    monkeypatch.setattr(soapy, "SYSTEM_FOLDERS", [str(tmp_path)])
+    monkeypatch.delitem(sys.modules, "SoapySDR", raising=False)
+    with pytest.raises(InputError, match=remedy):
+        soapy.load_bindings()
+    assert str(tmp_path) not in sys.path
