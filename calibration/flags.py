@@ -6,5 +6,6 @@ FLAGS = (
     *("uncalibrated", "air_temp_assumed", "gas_unknown", "radiometer_saturated", "sky_too_cold"),
     *("no_reference", "reference_held", "reference_stale", "reference_mismatch", "reference_reset"),
     *("overflow", "samples_lost", "outage", "fault", "time_step", "time_uncertain", "playback"),
-    *("air_temp_stale", "enclosure_temp_stale"),
+    *("air_temp_stale", "enclosure_temp_stale", "sky_too_hot", "gain_fault", "beacon_suspect", "impulse"),
+    *("beacon_masked", "beacon_cut", "beacon_absent", "deep_fade", "frequency_jump", "elements_stale"),
 )

@@ -8,6 +8,9 @@ from dsp import Measurement
 from propagation.sky import COSMIC_K, mean_radiating_temp_k, radiometer_attenuation_db
 
 SATURATION_DB = 10.0  # here an error of 4 K in the mean radiating temperature is already 0.7 dB
+OPAQUE_DB = 6.0
+HOTTEST_K = 330.0
+GAIN_FAULT_DB = 0.5
 
 
 @dataclass(frozen=True)
@@ -16,6 +19,7 @@ class Sky:
     attenuation_db: float | None = None
     sigma_db: float = 0.0  # from the radiometer equation alone
     flags: frozenset[str] = frozenset()
+    opaque: bool | None = None  # over OPAQUE_DB; None if the reading cannot tell
 
 
 def read_sky(measurement: Measurement, calibration: Calibration, air_temp_c: float | None) -> Sky | None:
@@ -23,13 +27,24 @@ def read_sky(measurement: Measurement, calibration: Calibration, air_temp_c: flo
         return None
     system_k = calibration.slope_k * measurement.noise_power
     brightness_k, sigma_k = system_k + calibration.offset_k, system_k / math.sqrt(measurement.noise_looks)
-    if brightness_k < COSMIC_K - 5 * sigma_k:
-        return Sky(brightness_k, flags=frozenset({"sky_too_cold"}))
+    # An impossible sky shows by how much, at least, the gain has changed.
+    excess_k = brightness_k - min(max(brightness_k, COSMIC_K), HOTTEST_K)
+    if abs(excess_k) > 5 * sigma_k:
+        flags = {"sky_too_hot" if excess_k > 0 else "sky_too_cold"}
+        if (
+            abs(10 * math.log10((system_k - math.copysign(5 * sigma_k, excess_k)) / (system_k - excess_k)))
+            > GAIN_FAULT_DB
+        ):
+            flags.add("gain_fault")
+        return Sky(brightness_k, flags=frozenset(flags), opaque=None if "gain_fault" in flags else excess_k > 0)
+
     layer_k = mean_radiating_temp_k(ASSUMED_AIR_TEMP_C if air_temp_c is None else air_temp_c)
+    past_opaque_k = brightness_k - layer_k + (layer_k - COSMIC_K) * 10 ** (-OPAQUE_DB / 10)
+    opaque = past_opaque_k > 0 if abs(past_opaque_k) > 4 * sigma_k else None
     attenuation_db = radiometer_attenuation_db(brightness_k, layer_k)
-    if attenuation_db > SATURATION_DB:
-        return Sky(brightness_k, flags=frozenset({"radiometer_saturated"}))
-    if layer_k - brightness_k < 4 * sigma_k:  # an opaque sky could read this low by chance
-        return Sky(brightness_k, sigma_db=math.inf, flags=frozenset({"radiometer_saturated"}))
-    flags = frozenset({"air_temp_assumed"} if air_temp_c is None else ())
-    return Sky(brightness_k, attenuation_db, 10 / math.log(10) * sigma_k / (layer_k - brightness_k), flags)
+    if attenuation_db > SATURATION_DB or layer_k - brightness_k < 4 * sigma_k:  # an opaque sky could read so by chance
+        return Sky(brightness_k, None, 0.0 if opaque else math.inf, frozenset({"radiometer_saturated"}), opaque)
+    sigma_db = 10 / math.log(10) * sigma_k / (layer_k - brightness_k)
+    return Sky(
+        brightness_k, attenuation_db, sigma_db, frozenset({"air_temp_assumed"} if air_temp_c is None else ()), opaque
+    )

@@ -32,13 +32,16 @@ class Sample:
     beacon_rf_hz: float | None = None
     beacon_power_dbfs: float | None = None
     beacon_power_fs: float | None = None
+    beacon_limit_dbfs: float | None = None
     cn0_dbhz: float | None = None
     noise_density_dbfs_hz: float | None = None
     noise_power_dbfs: float | None = None
+    noise_removed_share: float | None = None
     brightness_temp_k: float | None = None
     radiometer_attenuation_db: float | None = None
     attenuation_db: float | None = None
     excess_attenuation_db: float | None = None
+    fade_deeper_than_db: float | None = None
     reference_dbfs: float | None = None
     air_temp_c: float | None = None
     enclosure_temp_c: float | None = None

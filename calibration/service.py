@@ -2,17 +2,19 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
-from calibration.radiometer import Sky, read_sky
+from calibration.radiometer import OPAQUE_DB, Sky, read_sky
 from calibration.reference import Reference
 from calibration.sample import Row, Sample
 from calibration.settings import Calibration, Weather
-from dsp.measurement import Mean
+from dsp.measurement import Mean, Measurement
 from propagation.times import SECOND_NS
 
 WINDOW_S, LONGEST_WINDOW_S = 1.0, 60.0
 WINDOW_SIGMA_DB = 0.1
-UNFIT_TO_LEARN = frozenset({"clipped", "outside_search"})
+UNFIT_TO_LEARN = frozenset({"clipped", "outside_search", "frequency_jump"})
+WITHHELD = frozenset({"gain_fault", "beacon_suspect"})
 
 
 class CalibrationService:
@@ -25,13 +27,77 @@ class CalibrationService:
         self._window_s = 0.0
 
     def recalibrate(self, calibration: Calibration | None) -> None:
-        if calibration != self._in_force:
-            self._in_force, self._window = calibration, None
+        old, self._in_force = self._in_force, calibration
+        if calibration and (not old or (old.slope_k, old.offset_k) != (calibration.slope_k, calibration.offset_k)):
+            self._window = None
             self.reference.relearn()
 
-    def learn(self, row: Row) -> None:
+    def learn(self, row: Row) -> Row:
+        """Returns the row with the flags that a longer interval must not average away."""
         measured, settings = row.measurement, self._in_force
-        if settings is None or not measured.locked or measured.flags & UNFIT_TO_LEARN:
+        if settings is None:
+            return row
+        self.reference.was_reset = False
+        self._update_reference(row, settings)
+        sky = read_sky(measured, settings, self._weather().air_temp_c)
+        flags = self.reference.flags(_now_s(row)) - {"no_reference"}
+        if sky and "gain_fault" in sky.flags:
+            flags.add("gain_fault")
+        elif sky and self._contradicted(row, sky, settings):
+            flags.add("beacon_suspect")
+        return replace(row, measurement=replace(measured, flags=measured.flags | flags)) if flags else row
+
+    def apply(self, row: Row) -> Sample:
+        """To a row that `learn` returned, or to the mean of several."""
+        measured, settings, weather = row.measurement, self._in_force, self._weather()
+        flags = set(measured.flags | weather.flags)
+        beacon_dbfs, beside_dbfs_hz = _db(measured.beacon_power), _db(measured.carrier_noise_density)
+        limit_dbfs, reference_dbfs = _db(measured.beacon_limit), self.reference.dbfs if settings else None
+        if measured.locked and beacon_dbfs is None:
+            flags.add("below_noise")
+        sky = attenuation_db = excess_db = deeper_db = None
+        if settings is None:
+            flags.add("uncalibrated")
+        else:
+            sky = read_sky(measured, settings, weather.air_temp_c)
+            flags |= (sky.flags if sky else set()) | ({"no_reference"} if reference_dbfs is None else set())
+            if sky and beacon_dbfs is None and (verdict := _why_no_beacon(measured, sky)):
+                flags.add(verdict)
+            if sky and reference_dbfs is not None and not flags & WITHHELD:
+                attenuation_db = None if beacon_dbfs is None else reference_dbfs - beacon_dbfs
+                deeper_db = reference_dbfs - limit_dbfs if limit_dbfs is not None and "deep_fade" in flags else None
+            if settings.gas_attenuation_db is None:
+                flags.add("gas_unknown")
+            elif attenuation_db is not None:
+                excess_db = attenuation_db - settings.gas_attenuation_db
+        return Sample(
+            time_ns=row.time_ns,
+            elapsed_s=row.elapsed_s,
+            interval_s=row.interval_s,
+            locked=measured.locked,
+            beacon_hz=measured.beacon_hz,
+            beacon_rf_hz=row.beacon_rf_hz,
+            beacon_power_dbfs=beacon_dbfs,
+            beacon_power_fs=measured.beacon_power,
+            beacon_limit_dbfs=limit_dbfs,
+            cn0_dbhz=None if beacon_dbfs is None or beside_dbfs_hz is None else beacon_dbfs - beside_dbfs_hz,
+            noise_density_dbfs_hz=_db(measured.noise_density),
+            noise_power_dbfs=_db(measured.noise_power),
+            noise_removed_share=measured.noise_removed_share,
+            brightness_temp_k=sky.brightness_temp_k if sky else None,
+            radiometer_attenuation_db=sky.attenuation_db if sky else None,
+            attenuation_db=attenuation_db,
+            excess_attenuation_db=excess_db,
+            fade_deeper_than_db=deeper_db,
+            reference_dbfs=reference_dbfs,
+            air_temp_c=weather.air_temp_c,
+            enclosure_temp_c=weather.enclosure_temp_c,
+            flags=tuple(sorted(flags)),
+        )
+
+    def _update_reference(self, row: Row, settings: Calibration) -> None:
+        measured = row.measurement
+        if not measured.locked or measured.flags & UNFIT_TO_LEARN:
             self._window = None
             return
         if self._window is None:
@@ -49,56 +115,30 @@ class CalibrationService:
         if sky and (beacon_dbfs := _db(mean.beacon_power)) is not None:
             self.reference.update(beacon_dbfs, sky, self._window_s, _now_s(row), settings)
 
-    def apply(self, row: Row) -> Sample:
-        measured, settings, weather = row.measurement, self._in_force, self._weather()
-        flags = set(measured.flags | weather.flags)
-        beacon_dbfs, beside_dbfs_hz = _db(measured.beacon_power), _db(measured.carrier_noise_density)
-        if measured.locked and beacon_dbfs is None:
-            flags.add("below_noise")
-        sky = attenuation_db = excess_db = None
-        if settings is None:
-            flags.add("uncalibrated")
-        else:
-            sky = read_sky(measured, settings, weather.air_temp_c)
-            flags |= self.reference.flags(_now_s(row)) | (sky.flags if sky else set())
-            if sky and beacon_dbfs is not None and self.reference.dbfs is not None:
-                attenuation_db = self.reference.dbfs - beacon_dbfs
-                if self._contradicted(attenuation_db, sky, settings):
-                    attenuation_db = None
-                    flags.add("reference_mismatch")
-            if settings.gas_attenuation_db is None:
-                flags.add("gas_unknown")
-            elif attenuation_db is not None:
-                excess_db = attenuation_db - settings.gas_attenuation_db
-        return Sample(
-            time_ns=row.time_ns,
-            elapsed_s=row.elapsed_s,
-            interval_s=row.interval_s,
-            locked=measured.locked,
-            beacon_hz=measured.beacon_hz,
-            beacon_rf_hz=row.beacon_rf_hz,
-            beacon_power_dbfs=beacon_dbfs,
-            beacon_power_fs=measured.beacon_power,
-            cn0_dbhz=None if beacon_dbfs is None or beside_dbfs_hz is None else beacon_dbfs - beside_dbfs_hz,
-            noise_density_dbfs_hz=_db(measured.noise_density),
-            noise_power_dbfs=_db(measured.noise_power),
-            brightness_temp_k=sky.brightness_temp_k if sky else None,
-            radiometer_attenuation_db=sky.attenuation_db if sky else None,
-            attenuation_db=attenuation_db,
-            excess_attenuation_db=excess_db,
-            reference_dbfs=self.reference.dbfs if settings else None,
-            air_temp_c=weather.air_temp_c,
-            enclosure_temp_c=weather.enclosure_temp_c,
-            flags=tuple(sorted(flags)),
-        )
-
-    def _contradicted(self, attenuation_db: float, sky: Sky, settings: Calibration) -> bool:
-        """A beacon that falls under a clear sky shows a fault, such as mispointing, and must not pass for a fade."""
-        if self.reference.mismatch and self.reference.clear:
+    def _contradicted(self, row: Row, sky: Sky, settings: Calibration) -> bool:
+        """A beacon that falls under a clear sky, or stays up under an opaque one, shows a fault and not the weather."""
+        power, reference = row.measurement.beacon_power, self.reference
+        if power is None or reference.dbfs is None:
+            return False
+        if reference.mismatch and reference.checked:
             return True
+        # In amplitude, where the noise is the same at any level.
+        found = math.sqrt(max(power, 0))
+        noise = 3 * math.sqrt((row.measurement.carrier_noise_density or 0) / row.interval_s)
+        if sky.opaque:
+            return found - noise > float(10 ** ((reference.dbfs - OPAQUE_DB / 2) / 20))
         if sky.attenuation_db is None or sky.attenuation_db + 2 * sky.sigma_db > settings.clear_sky_db:
             return False
-        return abs(attenuation_db - sky.attenuation_db) > 4 * (settings.mismatch_db + sky.sigma_db)
+        expected = 10 ** ((reference.dbfs - sky.attenuation_db) / 20)
+        allowed = 10 ** ((2 * settings.mismatch_db + 4 * sky.sigma_db) / 20)
+        return not expected / allowed - noise <= found <= expected * allowed + noise
+
+
+def _why_no_beacon(measured: Measurement, sky: Sky) -> str | None:
+    """Rain deep enough to hide a beacon is opaque, and takes time to come."""
+    if "beacon_cut" in measured.flags or (measured.beacon_limit and sky.opaque is False and not measured.locked):
+        return "beacon_absent"
+    return "deep_fade" if measured.beacon_limit and sky.opaque else None
 
 
 def _maybe_clear(sky: Sky, settings: Calibration) -> bool:

@@ -1,7 +1,20 @@
 """Samples in, beacon and noise measurements out. No files, clocks or threads."""
 
-from dsp.channel import Channel
+from typing import TYPE_CHECKING, Any
+
 from dsp.measurement import Measurement
 from dsp.settings import ChannelSettings, SettingsError
 
+if TYPE_CHECKING:
+    from dsp.channel import Channel
+
 __all__ = ["Channel", "ChannelSettings", "Measurement", "SettingsError"]
+
+
+def __getattr__(name: str) -> Any:
+    """numba and FFTW are slow to load, and most commands need only the settings."""
+    if name != "Channel":
+        raise AttributeError(name)
+    from dsp.channel import Channel
+
+    return Channel

@@ -1,30 +1,46 @@
 """One beacon's whole signal path, from a stream of samples to a row for each block."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from dsp.beacon.carrier import decimated_size
+from dsp.beacon.predictor import Guide
 from dsp.beacon.tracker import Tracker
+from dsp.front import kernels
 from dsp.front.samples import faults
 from dsp.front.spectrum import Spectrum
 from dsp.measurement import Measurement
-from dsp.noise import integrate
 from dsp.plan import make_plan
-from dsp.settings import ChannelSettings
+from dsp.radiometer.noise import Radiometer
+from dsp.settings import ChannelSettings, SettingsError
 
 MAX_GAP_ROWS = 600  # a longer gap shows in the rows' times alone
 UNUSABLE = frozenset({"bad_samples", "dropout"})
 
 
 class Channel:
-    """Blocks lie on a fixed grid of sample numbers, so results do not depend on how the stream is cut."""
+    """Blocks lie on a fixed grid of sample numbers, so results do not depend on how the stream is cut.
 
-    def __init__(self, settings: ChannelSettings, sample_rate_hz: float, is_complex: bool) -> None:
+    With `settings.max_doppler_hz`, `steer` gives the Doppler shift and its rate at a time since the first sample.
+    """
+
+    def __init__(
+        self,
+        settings: ChannelSettings,
+        sample_rate_hz: float,
+        is_complex: bool,
+        steer: Callable[[float], tuple[float, float]] | None = None,
+    ) -> None:
+        if (steer is None) != (not settings.max_doppler_hz):
+            raise SettingsError("Steering needs both steer and max_doppler_hz. Give both, or neither.")
+        self._steer, self._guide = steer, Guide()
         self._plan = plan = make_plan(settings, sample_rate_hz, is_complex)
         self._spectrum = Spectrum(plan, margin_bins=decimated_size(plan))
         self._tracker = Tracker(plan, self._spectrum)
+        self._radiometer = Radiometer(plan, self._spectrum)
         self._partial: NDArray[Any] | None = None
         self._position = 0
         self._tracked_sample = 0
@@ -33,6 +49,11 @@ class Channel:
     @property
     def block_samples(self) -> int:
         return self._plan.block_samples
+
+    def prepare(self, dtype: np.dtype[Any]) -> None:
+        """Load the compiled code for this sample type now, so that the first block is not late."""
+        self._spectrum.prepare(dtype)
+        kernels.load()
 
     def feed(self, samples: NDArray[Any]) -> list[Measurement]:
         """Take the next samples: real, complex, or (I, Q) pairs; floats, or integers at their type's full scale."""
@@ -91,18 +112,25 @@ class Channel:
             return self._empty(start, flags)
         if (block[:: len(block) // 512] == block[0]).all() and (block == block[0]).all():
             return self._empty(start, frozenset({"dropout"}))  # a stuck converter
-        self._spectrum.transform(block)
-        beacon = self._tracker.step((start - self._tracked_sample) / plan.sample_rate_hz)
-        self._tracked_sample = start
-        noise = integrate(plan, self._spectrum, beacon.fit)
+        blanked_share = self._spectrum.transform(block, self._tracker.hertz)
+        since_last_s, self._tracked_sample = (start - self._tracked_sample) / plan.sample_rate_hz, start
+        if self._steer:
+            self._guide = self._guide.then(*self._steer(start / plan.sample_rate_hz + plan.block_s / 2), since_last_s)
+        beacon = self._tracker.step(since_last_s, self._guide)
+        noise = self._radiometer.integrate(beacon.fit)
+        if noise.spurs is not None:
+            self._tracker.review(noise.spurs)
+        flags |= {name for name, share in (("spur", noise.masked_share), ("impulse", blanked_share)) if share}
         return Measurement(
             start_sample=start,
             sample_count=plan.block_samples,
             noise_bandwidth_hz=plan.noise_bandwidth_hz,
             beacon_hz=beacon.fit.hertz if beacon.fit and beacon.power is not None else None,
             beacon_power=beacon.power,
+            beacon_limit=beacon.limit or None,
             carrier_noise_density=beacon.noise_density,
             noise_density=noise.density,
-            noise_looks=noise.looks,
-            flags=flags | beacon.flags | noise.flags,
+            noise_looks=noise.looks * (1 - blanked_share),
+            noise_removed_share=1 - (1 - noise.masked_share) * (1 - blanked_share),
+            flags=flags | beacon.flags,
         )

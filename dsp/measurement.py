@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 LOCKED_SHARE = 0.9  # the mean of fewer blocks could overstate the interval's power by more than 0.46 dB
+AVERAGED = ("beacon_hz", "beacon_power", "carrier_noise_density", "noise_density", "noise_removed_share")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -14,9 +15,11 @@ class Measurement:
     noise_bandwidth_hz: float
     beacon_hz: float | None = None
     beacon_power: float | None = None  # noise bias removed, so one weak row can be negative
+    beacon_limit: float | None = None  # with no positive power measured: the carrier is weaker than this
     carrier_noise_density: float | None = None  # beside the carrier
     noise_density: float | None = None  # over the noise band
     noise_looks: float = 0.0  # the relative error of noise_density is 1 / sqrt(noise_looks)
+    noise_removed_share: float | None = None  # of the band and the time, for interference
     flags: frozenset[str] = frozenset()
 
     @property
@@ -33,34 +36,37 @@ class Mean:
 
     def __init__(self, first: Measurement) -> None:
         self._first = self._last = first
-        self._measured = self._locked = 0
-        self._hertz = self._power = self._carrier_noise = self._noise = self._looks = 0.0
+        self._sums, self._counts = dict.fromkeys(AVERAGED, 0.0), dict.fromkeys(AVERAGED, 0)
+        self._measured = self._bounded = 0
+        self._looks = self._bound = 0.0
         self._flags: set[str] = set()
         self.add(first)
 
     def add(self, row: Measurement) -> None:
         self._last = row
         self._flags |= row.flags
-        if row.noise_density is not None:
-            self._measured += 1
-            self._noise += row.noise_density
-            self._looks += row.noise_looks
-        if row.beacon_power is not None:
-            self._locked += 1
-            self._hertz += row.beacon_hz or 0.0
-            self._power += row.beacon_power
-            self._carrier_noise += row.carrier_noise_density or 0.0
+        self._looks += row.noise_looks
+        for name in AVERAGED:
+            if (value := getattr(row, name)) is not None:
+                self._sums[name] += value
+                self._counts[name] += 1
+        self._measured += row.noise_density is not None or row.noise_removed_share is not None
+        if (bound := row.beacon_limit or row.beacon_power) is not None:
+            self._bound += bound
+            self._bounded += 1
 
     def result(self) -> Measurement:
-        locked = self._locked if self._locked >= LOCKED_SHARE * self._measured else 0
+        means = {name: total / self._counts[name] if self._counts[name] else None for name, total in self._sums.items()}
+        locked = self._counts["beacon_power"]
+        if locked < LOCKED_SHARE * self._measured:
+            means |= dict.fromkeys(AVERAGED[:3])
+        bounded = (means["beacon_power"] or 0) <= 0 and self._bounded == self._measured > 0
         return Measurement(
             start_sample=self._first.start_sample,
             sample_count=self._last.start_sample + self._last.sample_count - self._first.start_sample,
             noise_bandwidth_hz=self._first.noise_bandwidth_hz,
-            beacon_hz=self._hertz / locked if locked else None,
-            beacon_power=self._power / locked if locked else None,
-            carrier_noise_density=self._carrier_noise / locked if locked else None,
-            noise_density=self._noise / self._measured if self._measured else None,
+            beacon_limit=self._bound / self._bounded if bounded else None,
             noise_looks=self._looks,
-            flags=frozenset(self._flags | ({"partial_lock"} if 0 < self._locked < self._measured else set())),
+            flags=frozenset(self._flags | ({"partial_lock"} if 0 < locked < self._measured else set())),
+            **means,
         )

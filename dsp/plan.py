@@ -48,7 +48,9 @@ class Plan:
     trackable: Band
     search: Band
     preferred: Band | None  # searched first
+    steered: Band | None  # the search with no Doppler, if it is to follow a guide
     noise: Band
+    masks: tuple[Band, ...]  # the DC spike and the user's exclusions
     dc_mask: Band | None
     noise_bandwidth_hz: float
     bandpass_hz: float
@@ -71,6 +73,9 @@ class Plan:
 
     def at_dc(self, hertz: float) -> bool:
         return self.dc_mask is not None and hertz in self.dc_mask
+
+    def can_track(self, hertz: float) -> bool:
+        return hertz in self.trackable and not any(hertz in mask for mask in self.masks)
 
 
 def block_samples(sample_rate_hz: float) -> int:
@@ -113,17 +118,24 @@ def make_plan(settings: ChannelSettings, sample_rate_hz: float, is_complex: bool
     dc_mask = Band.around(0.0, mask_hz) if is_complex and mask_hz else None
 
     search = usable if settings.search_hz is None else Band.around(expected_hz, 2 * settings.search_hz) & usable
+    steered = None
+    if settings.max_doppler_hz:
+        steered = Band.around(expected_hz, 2 * (settings.search_hz or bandpass_hz / 5))
+        search = Band.around(expected_hz, steered.width_hz + 2 * settings.max_doppler_hz) & usable
     noise = Band.around(expected_hz, noise_hz) & usable
+    masks = tuple(filter(None, [dc_mask, *(Band(*ends) for ends in settings.exclude_hz)]))
     if dc_mask and (search & dc_mask) == search:
         raise SettingsError(
             f"The search ({search}) lies inside the mask on the radio's DC spike ({dc_mask}). "
             "Tune away from the beacon, or set dc_mask_hz to 0 if this stream has no spike."
         )
-    if noise.width_hz - 1.6 * notch_hz - ((noise & dc_mask).width_hz if dc_mask else 0) < 100:
+    if noise.width_hz - 1.6 * notch_hz - _covered_hz(noise, masks) < 100:
         raise SettingsError(
-            f"The notch and the DC mask leave too little of the noise band ({noise}). "
-            "Raise noise_bandwidth_hz, or lower notch_hz or dc_mask_hz."
+            f"The notch and the masks leave too little of the noise band ({noise}). "
+            "Raise noise_bandwidth_hz, or narrow notch_hz, dc_mask_hz or exclude_hz."
         )
+    if _covered_hz(search, masks) >= search.width_hz:
+        raise SettingsError(f"exclude_hz covers the whole search ({search}). Narrow it.")
     if 4 * settings.max_drift_hz_s * samples / sample_rate_hz > bandpass_hz:
         raise SettingsError(
             f"A carrier drifting at {settings.max_drift_hz_s:g} Hz/s would sweep out of the {bandpass_hz:g} Hz "
@@ -144,7 +156,9 @@ def make_plan(settings: ChannelSettings, sample_rate_hz: float, is_complex: bool
         trackable=Band.around(span.centre_hz, span.width_hz - 2 * EDGE_HZ) & usable,
         search=search,
         preferred=Band.around(expected_hz, min(bandpass_hz, whole.width_hz / 25)) & usable if near_only else None,
+        steered=steered,
         noise=noise,
+        masks=masks,
         dc_mask=dc_mask,
         noise_bandwidth_hz=noise_hz,
         bandpass_hz=bandpass_hz,
@@ -159,15 +173,30 @@ def _check_ranges(settings: ChannelSettings) -> None:
     limits = {
         "search_hz": (10.0, MAX_RATE_HZ),
         "max_drift_hz_s": (0.0, MAX_DRIFT_HZ_S),
+        "max_doppler_hz": (0.0, MAX_RATE_HZ),
         "hold_s": (0.0, 3600.0),
         "false_locks_per_year": (1e-6, 1e8),
     }
-    for name, value in asdict(settings).items():
+    values = asdict(settings)
+    for low_hz, high_hz in values.pop("exclude_hz"):
+        if not -MAX_RATE_HZ <= low_hz < high_hz <= MAX_RATE_HZ:
+            raise SettingsError(
+                f"exclude_hz has {low_hz:g} to {high_hz:g} Hz. Give positions in the sampled band, the lower first."
+            )
+    for name, value in values.items():
         low, high = limits.get(name, (-math.inf, math.inf))
         if value is not None and not math.isfinite(value):
             raise SettingsError(f"{name} is {value}. Give a finite number.")
         if value is not None and not low <= value <= high:
             raise SettingsError(f"{name} is {value:g}. Give a value from {low:g} to {high:g}.")
+
+
+def _covered_hz(band: Band, masks: tuple[Band, ...]) -> float:
+    covered_hz, from_hz = 0.0, band.low_hz
+    for mask in sorted(masks, key=lambda mask: mask.low_hz):
+        covered_hz += (mask & Band(from_hz, band.high_hz)).width_hz
+        from_hz = max(from_hz, mask.high_hz)
+    return covered_hz
 
 
 def _width(name: str, given_hz: float | None, default_hz: float, least_hz: float, whole: Band) -> float:

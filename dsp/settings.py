@@ -18,5 +18,7 @@ class ChannelSettings:
     notch_hz: float | None = None
     dc_mask_hz: float | None = None
     max_drift_hz_s: float = 100.0
+    max_doppler_hz: float = 0.0  # for a channel that is steered: the most that steering moves the beacon
+    exclude_hz: tuple[tuple[float, float], ...] = ()  # bands left out of the noise and the search
     hold_s: float = 3.0
     false_locks_per_year: float = 1.0

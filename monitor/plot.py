@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from calibration import Sample
+from propagation.errors import InputError
 from propagation.times import format_utc
 
 if TYPE_CHECKING:
@@ -14,7 +15,11 @@ if TYPE_CHECKING:
 
 COLUMNS = 2048
 PANELS = {
-    "Attenuation (dB)": {"attenuation_db": "beacon", "radiometer_attenuation_db": "radiometer"},
+    "Attenuation (dB)": {
+        "attenuation_db": "beacon",
+        "radiometer_attenuation_db": "radiometer",
+        "fade_deeper_than_db": "deeper than",
+    },
     "Beacon power (dBFS)": {"beacon_power_dbfs": ""},
     "C/N0 (dB-Hz)": {"cn0_dbhz": ""},
     "Frequency (Hz)": {"beacon_hz": ""},
@@ -55,7 +60,7 @@ def plot_envelope(envelope: Envelope, title: str, path: Path, suffix: str) -> No
     figure, axes = new_figure(title, len(panels))
     seconds = (envelope.low[:, 0] + envelope.high[:, 0]) / 2
     for axis, (label, names) in zip(axes, panels.items(), strict=True):
-        for depth, (name, legend) in enumerate(names.items()):
+        for depth, (name, legend) in enumerate(item for item in names.items() if item[0] in shown):
             low, high = envelope.low[:, SERIES.index(name)], envelope.high[:, SERIES.index(name)]
             zigzag = np.column_stack([low, high]).ravel()
             axis.plot(
@@ -84,6 +89,12 @@ def new_figure(title: str, rows: int, row_inches: float = 1.9) -> tuple["Figure"
     return figure, axes
 
 
+def picture_format(suffix: str) -> str:
+    if suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise InputError(f"A plot's name cannot end in {suffix!r}. Use .png, .svg or .pdf.")
+    return suffix.lower()[1:]
+
+
 def save_figure(figure: "Figure", path: Path, suffix: str) -> None:
     figure.align_ylabels()
-    figure.savefig(path, format={".svg": "svg", ".pdf": "pdf"}.get(suffix.lower(), "png"), dpi=110)
+    figure.savefig(path, format=picture_format(suffix), dpi=110)

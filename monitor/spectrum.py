@@ -9,9 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dsp.front.samples import full_scale, zero_level
+from dsp.plan import Plan
 from monitor.plot import new_figure, save_figure
 from propagation.errors import InputError
-from receiver.config.channel import ChannelConfig, Tuning
+from receiver.config.channel import Tuning
 from replay import Chunk, StreamInfo
 
 MOST_BINS = 1 << 17
@@ -66,7 +67,7 @@ def strongest_lines(average: Average, tunings: Mapping[int, Tuning]) -> list[dic
 def plot_spectrum(
     average: Average,
     lines: list[dict[str, Any]],
-    channels: Mapping[str, ChannelConfig],
+    plans: Mapping[str, tuple[int, Plan]],
     title: str,
     path: Path,
     suffix: str,
@@ -75,9 +76,8 @@ def plot_spectrum(
     for index, (axis, density) in enumerate(zip(axes, average.density, strict=True)):
         level_db = 10 * np.log10(density)
         axis.plot(average.hertz / 1e3, level_db, linewidth=0.6)
-        for name, channel in channels.items():
-            if channel.input == index:
-                plan = channel.plan(average.info)
+        for name, (on_input, plan) in plans.items():
+            if on_input == index:
                 for band, kind, colour in (
                     (plan.noise, "noise band", "tab:green"),
                     (plan.search, "search", "tab:orange"),

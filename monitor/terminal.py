@@ -26,12 +26,14 @@ HISTORY_S = 60
 
 
 def reading(values: Mapping[str, Any], name: str) -> str:
+    if name == "attenuation_db" and values.get("fade_deeper_than_db") is not None:
+        return f"over {values['fade_deeper_than_db']:.1f} dB"
     return "-" if values.get(name) is None else READINGS[name][1].format(values[name])
 
 
 def one_line(name: str, values: Mapping[str, Any]) -> str:
     readings = "  ".join(
-        f"{READINGS[key][0]} {reading(values, key)}" for key in READINGS if values.get(key) is not None
+        f"{READINGS[key][0]} {reading(values, key)}" for key in READINGS if reading(values, key) != "-"
     )
     return f"{(values['time'] or '')[:19]} {name}  {readings}  {' '.join(values['flags'])}".strip()
 
@@ -63,7 +65,9 @@ class TerminalView:
             previous, self._latest[name] = self._latest.get(name), values
             if previous is not None and int(previous["elapsed_s"]) == int(values["elapsed_s"]):
                 return
-            self._history.setdefault(name, deque(maxlen=HISTORY_S)).append(values["attenuation_db"])
+            self._history.setdefault(name, deque(maxlen=HISTORY_S)).append(
+                values["attenuation_db"] or values.get("fade_deeper_than_db")
+            )
         if not self._console.is_terminal:
             self.note(one_line(name, values))
 

@@ -19,7 +19,7 @@ from dsp import SettingsError
 from dsp.front.samples import peak_level
 from propagation.errors import InputError
 from propagation.times import format_utc
-from receiver.config.channel import ChannelConfig
+from receiver.config.channel import ChannelConfig, Site
 from receiver.config.station import Station
 from receiver.daemon.weather import LiveWeather
 from receiver.intervals import Averager
@@ -50,12 +50,12 @@ def examine(station: Station) -> Iterator[Finding]:
         nominal, source = config.nominal(list(channels.values())), None
         try:
             if nominal:  # the plan is worth having even with no radio
-                yield from (_plan(key, channel, nominal) for key, channel in channels.items())
+                yield from (_plan(key, channel, nominal, station.site) for key, channel in channels.items())
             radio = Radio(station, name)
             source = radio.open()
             if not nominal:
-                yield from (_plan(key, channel, source.info) for key, channel in channels.items())
-            yield from _listen(radio, source, weather.now())
+                yield from (_plan(key, channel, source.info, station.site) for key, channel in channels.items())
+            yield from _listen(radio, source, weather.now(), station.site)
         except (InputError, SettingsError, OSError) as error:
             yield Finding("fail", f"radio {name}", str(error))
     yield _clock()
@@ -71,8 +71,8 @@ def examine(station: Station) -> Iterator[Finding]:
         yield Finding("warn", "control", f"This user cannot write {control.parent}. The systemd unit makes its own.")
 
 
-def _plan(name: str, channel: ChannelConfig, info: StreamInfo) -> Finding:
-    plan, tuning = channel.plan(info), channel.tuning(info)
+def _plan(name: str, channel: ChannelConfig, info: StreamInfo, site: Site | None) -> Finding:
+    plan, tuning = channel.plan(info, site), channel.tuning(info)
     steps = {
         "on the sky": channel.beacon_rf_hz,
         "local oscillator": channel.lo_hz,
@@ -89,9 +89,9 @@ def _plan(name: str, channel: ChannelConfig, info: StreamInfo) -> Finding:
     return Finding("warn" if on_dc else "ok", f"plan {name}", "\n        ".join([verdict, *lines]))
 
 
-def _listen(radio: Radio, source: Source, weather: Weather) -> Iterator[Finding]:
+def _listen(radio: Radio, source: Source, weather: Weather, site: Site | None) -> Iterator[Finding]:
     info, subject = source.info, f"radio {radio.name}"
-    meters = {name: Meter(channel, info) for name, channel in radio.channels.items()}
+    meters = {name: Meter(channel, info, site) for name, channel in radio.channels.items()}
     rows: dict[str, list[Row]] = {name: [] for name in meters}
     peak, flags, lateness_s, ends_s = 0.0, set[str](), [], []
     for chunk, samples in capture(source, LISTEN_S, threading.Event()):
@@ -144,7 +144,7 @@ def _beacon(name: str, channel: ChannelConfig, rows: list[Row], weather: Weather
     found = f"Locked at {sample.beacon_hz:,.0f} Hz, {sample.cn0_dbhz:.1f} dB-Hz."
     if sample.brightness_temp_k is None:
         return Finding("warn", subject, f"{found} There is no sky temperature: see `beaconrx calibrate`.")
-    plausible = "sky_too_cold" not in sample.flags and sample.brightness_temp_k < 330
+    plausible = not {"sky_too_cold", "sky_too_hot"} & set(sample.flags)
     sky = f"The sky reads {sample.brightness_temp_k:.0f} K{'' if plausible else ', so calibrate again'}."
     return Finding("ok" if plausible else "fail", subject, f"{found} {sky}")
 

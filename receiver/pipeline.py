@@ -16,7 +16,7 @@ from dsp.plan import block_samples
 from propagation.errors import InputError
 from propagation.times import samples_ns
 from receiver.acquisition import Acquisition
-from receiver.config.channel import ChannelConfig
+from receiver.config.channel import ChannelConfig, Site
 from receiver.intervals import Averager
 from replay import Chunk, Source, StreamInfo
 
@@ -29,9 +29,12 @@ LOSSES = frozenset({"overrun", "overflow", "samples_lost"})
 class Meter:
     """One channel of one stream: samples in, timed rows out."""
 
-    def __init__(self, config: ChannelConfig, info: StreamInfo) -> None:
+    def __init__(self, config: ChannelConfig, info: StreamInfo, site: Site | None = None) -> None:
         self._input, self._rate_hz, self._tuning = config.input, info.sample_rate_hz, config.tuning(info)
-        self._channel = Channel(config.settings(self._tuning), info.sample_rate_hz, info.is_complex)
+        self._doppler = doppler = config.doppler(site)
+        settings = config.settings(self._tuning, doppler)
+        self._channel = Channel(settings, info.sample_rate_hz, info.is_complex, self._steer if doppler else None)
+        self._channel.prepare(info.dtype)
         self._position = 0
         self._epoch_ns: int | None = None
         self._pending: frozenset[str] = frozenset()
@@ -47,7 +50,15 @@ class Meter:
             self._pending = frozenset()
         return rows
 
+    def _steer(self, elapsed_s: float) -> tuple[float, float]:
+        if self._doppler is None or self._epoch_ns is None:
+            raise InputError("Steering needs the time of the samples. Give start_time.")
+        hertz, drift_hz_s = self._doppler.at(self._epoch_ns + round(elapsed_s * 1e9))
+        return (-hertz, -drift_hz_s) if self._tuning.inverted else (hertz, drift_hz_s)
+
     def _timed(self, row: Measurement) -> Row:
+        if self._doppler and self._doppler.stale:
+            row = replace(row, flags=row.flags | {"elements_stale"})
         middle, rate_hz = Fraction(2 * row.start_sample + row.sample_count, 2), self._rate_hz
         time_ns = None if self._epoch_ns is None else self._epoch_ns + samples_ns(middle, rate_hz)
         return Row(row, time_ns, float(middle) / rate_hz, row.sample_count / rate_hz, self._tuning.rf_hz(row.beacon_hz))
@@ -60,7 +71,7 @@ class Calibrator:
         self.service, self._taps = service, taps
 
     def take(self, row: Row) -> None:
-        self.service.learn(row)
+        row = self.service.learn(row)
         for averager, sink in self._taps:
             for finished in averager.add(row):
                 sink(self.service.apply(finished))

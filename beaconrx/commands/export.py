@@ -12,7 +12,7 @@ from propagation import InputError
 
 def export(
     output: Annotated[Path, typer.Option(help="A .csv, .parquet or .nc (CF netCDF) file.")],
-    archive: Annotated[Path | None, typer.Argument(help="The archive's folder.")] = None,
+    archive: Annotated[Path | None, typer.Argument(help="The archive's folder, or the station file.")] = None,
     start: Annotated[str | None, typer.Option(help="UTC, such as 2026-06-01 or 2026-06-01T12:00.")] = None,
     end: Annotated[str | None, typer.Option(help="Up to but not including this time.")] = None,
     channel: Annotated[str | None, typer.Option(help="Default: all.")] = None,
@@ -27,9 +27,11 @@ def export(
     from receiver.archive import export as formats
     from receiver.archive.layout import FULL, SECONDS, TABLES
     from receiver.archive.reader import Selection
-    from receiver.config.station import load_station
+    from receiver.config.station import load_outputs
 
-    archive = archive or (load_station(config).outputs.archive if config else None)
+    if archive and archive.is_file():
+        archive, config = None, archive
+    archive = archive or load_outputs(config).archive
     if archive is None:
         raise InputError("Give the archive's folder, or a --config that has outputs.archive.")
     if interval_s not in (0.1, 1):
@@ -41,6 +43,8 @@ def export(
     if configs and configs.resolve() == output.resolve():
         raise InputError("--output and --configs name the same file. Choose two.")
     start_ns, end_ns = (None if text is None else parse_utc(text) for text in (start, end))
+    if start_ns is not None and end_ns is not None and end_ns <= start_ns:
+        raise InputError("--end is not included, so it must come after --start.")
     selection = Selection(archive, SECONDS if interval_s == 1 else FULL, start_ns, end_ns, channel)
     formats.export(selection, output, channel)
     if configs:

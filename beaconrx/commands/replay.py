@@ -15,10 +15,11 @@ from propagation import InputError
 if TYPE_CHECKING:
     from receiver.config.channel import ChannelConfig
 
-FILE, SIGNAL, SKY = "What the file does not say", "Signal path", "Calibration"
+FILE, SIGNAL, SKY, ORBIT = "What the file does not say", "Signal path", "Calibration", "Steering"
 SETTINGS = (
     *("sample_rate_hz", "datatype", "beacon_hz", "search_hz", "noise_bandwidth_hz", "bandpass_hz", "notch_hz"),
     *("dc_mask_hz", "max_drift_hz_s", "interval_s", "slope_k", "offset_k", "air_temp_c", "gas_attenuation_db"),
+    *("exclude_hz", "start_time", "beacon_rf_hz", "latitude_deg", "longitude_deg", "altitude_m"),
 )
 JOIN_S = 0.3  # for waiting subscribers to connect
 
@@ -47,19 +48,25 @@ def replay(
     notch_hz: Annotated[float | None, hertz_option("Notch on the beacon. Default: 250 Hz.", SIGNAL)] = None,
     dc_mask_hz: Annotated[float | None, hertz_option("Mask on the DC spike; 0 for none.", SIGNAL)] = None,
     max_drift_hz_s: Annotated[float | None, _option("Fastest drift to acquire. Default: 100.", SIGNAL)] = None,
+    exclude_hz: Annotated[list[str] | None, _option("A band to leave out, as LOW:HIGH. Repeatable.", SIGNAL)] = None,
     slope_k: Annotated[float | None, _option("From `beaconrx calibrate`.", SKY)] = None,
     offset_k: Annotated[float | None, _option("From `beaconrx calibrate`.", SKY)] = None,
     air_temp_c: Annotated[float | None, _option("At the surface. Default: 15, flagged.", SKY)] = None,
     gas_attenuation_db: Annotated[float | None, _option("Gives excess_attenuation_db.", SKY)] = None,
+    elements: Annotated[Path | None, _option("Follow the Doppler of this two-line element set.", ORBIT)] = None,
+    beacon_rf_hz: Annotated[float | None, hertz_option("The frequency that the satellite sends.", ORBIT)] = None,
+    latitude_deg: Annotated[float | None, _option("Of the station.", ORBIT)] = None,
+    longitude_deg: Annotated[float | None, _option("Of the station; east is positive.", ORBIT)] = None,
+    altitude_m: Annotated[float | None, _option("Of the station.", ORBIT)] = None,
 ) -> None:
     """Measure the beacon and the noise in a recording."""
     from calibration.sample import FIELDS, Sample
     from calibration.service import CalibrationService
     from calibration.settings import Weather
-    from monitor.plot import Envelope, plot_envelope
+    from monitor.plot import Envelope, picture_format, plot_envelope
     from monitor.summary import Summary
     from propagation.files import atomic, refuse_overwrite
-    from receiver.config.channel import ChannelConfig
+    from receiver.config.channel import ChannelConfig, Site
     from receiver.config.radio import RadioConfig
     from receiver.config.station import Station, WeatherConfig, load_station
     from receiver.intervals import Averager
@@ -85,19 +92,37 @@ def replay(
             notch_hz=notch_hz,
             dc_mask_hz=dc_mask_hz,
             max_drift_hz_s=max_drift_hz_s,
+            exclude_hz=[_band(text) for text in exclude_hz] if exclude_hz else None,
+            elements=elements,
+            beacon_rf_hz=beacon_rf_hz,
         )
+        place = {"latitude_deg": latitude_deg, "longitude_deg": longitude_deg, "altitude_m": altitude_m}
+        site = station.site if set(place.values()) == {None} else override(Site, station.site, **place)
         settings = _calibrated(settings, base, slope_k, offset_k, gas_attenuation_db)
         weather = Weather(override(WeatherConfig, station.weather, air_temp_c=air_temp_c).air_temp_c)
         source = open_file(recording, radio, sample_rate_hz=sample_rate_hz, datatype=datatype, start_time=start_time)
         stack.enter_context(closing(source))
         if source.info.inputs > 1 and "input" not in settings.model_fields_set and not config:
             raise InputError(f"{recording} holds {source.info.inputs} inputs. Choose one with --input, from 0.")
-        meter, averager = Meter(settings, source.info), Averager(interval_s)
+        if (
+            base.calibration
+            and slope_k is None
+            and abs(source.info.sample_rate_hz / (radio.sample_rate_hz or source.info.sample_rate_hz) - 1) > 0.05
+        ):
+            raise InputError(
+                f"{recording} was not made at the station's sample rate, so the station's coefficients do not hold. "
+                "Give slope_k and offset_k for it, or leave --config out."
+            )
+        meter, averager = Meter(settings, source.info, site), Averager(interval_s)
         for path in (output, plot):
-            refuse_overwrite(path, recording, source.data_path, recording.with_suffix(".sigmf-meta"), config)
+            refuse_overwrite(path, recording, source.data_path, recording.with_suffix(".sigmf-meta"), config, elements)
+        if output and output.is_file() and output.suffix.lower() not in (".csv", ".txt"):
+            raise InputError(f"{output} exists and is not a CSV file. Choose another output.")
         if output and plot and output.resolve() == plot.resolve():
             raise InputError("--output and --plot name the same file. Choose two.")
 
+        if plot:
+            picture_format(plot.suffix)
         picture = stack.enter_context(atomic(plot)) if plot else None
         table = stack.enter_context(atomic(output)) if output else None
         file = stack.enter_context(table.open("w", newline="")) if table else None
@@ -140,6 +165,12 @@ def replay(
     common.report(summary.result(), as_json)
 
 
+def _band(text: str) -> list[str]:
+    if text.count(":") != 1:
+        raise InputError(f"exclude_hz is {text!r}. Write it like 10kHz:12.5kHz.")
+    return text.split(":")
+
+
 def _calibrated(
     settings: "ChannelConfig",
     base: "ChannelConfig",
@@ -157,4 +188,4 @@ def _calibrated(
     if (slope_k, offset_k, gas_db) == (None, None, None):
         return settings
     calibration = override(Calibration, base.calibration, slope_k=slope_k, offset_k=offset_k, gas_attenuation_db=gas_db)
-    return settings.model_copy(update={"calibration": calibration})
+    return override(type(settings), settings, calibration=calibration)

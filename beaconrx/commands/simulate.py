@@ -8,6 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from beaconrx.common import JsonFlag, naming_flags, override, progress_bar, report, stop_on_signals
+from propagation import InputError
 
 
 def simulate(
@@ -33,6 +34,8 @@ def simulate(
     truth_path = meta_path.with_suffix(".truth.csv")
     for path in (meta_path, data_path, truth_path):
         refuse_overwrite(path, scenario)
+    if data_path.exists() and not truth_path.exists():
+        raise InputError(f"{data_path} exists and is not a simulation. Choose another output.")
 
     with atomic(truth_path) as truth, progress_bar() as progress:
         need_space(data_path, (info.total_samples or 0) * info.buffer(1).nbytes)

@@ -54,11 +54,7 @@ class Bandpass:
         """QFN within half_width_hz of hertz."""
         plan = self._plan
         bins, offset = self._slice(hertz)
-        np.multiply(self._spectrum[bins], self._response, out=self._inverse.input_array)
-        self._inverse.execute()
-        series = self._inverse.output_array * self._signs
-        series *= self._phasor(0.0, -drift_hz_s)
-
+        series = self._series(bins, 0.0, drift_hz_s)
         half_width, reach = half_width_hz / plan.bin_hz, drift_reach_hz_s * plan.block_s**2
         points = min(self._size, max(64, 1 << math.ceil(math.log2(4 * (half_width + reach / 2 + 1)))))
         narrow = series.reshape(points, -1).sum(axis=1).astype(complex)
@@ -68,6 +64,13 @@ class Bandpass:
             drift_hz_s + found.drift_bins / plan.block_s**2,
             found.cells,
         )
+
+    def baseband(self, hertz: float, drift_hz_s: float, points: int) -> NDArray[np.complex128]:
+        """The block mixed down to a few points, keeping the phase that the carrier has at its middle."""
+        bins, offset = self._slice(hertz)
+        turns = (bins.start + self._size // 2) * (1 - 1 / self._size) / 2
+        narrow = self._series(bins, offset, drift_hz_s).reshape(points, -1).sum(axis=1).astype(complex)
+        return np.asarray(narrow * np.exp(2j * np.pi * turns) / self._size)
 
     def fit(self, hertz: float, drift_hz_s: float) -> Fit:
         """Fitting at the exact frequency, not at a bin, is what removes scalloping."""
@@ -108,6 +111,13 @@ class Bandpass:
         if start < stop:
             rest[start - bins.start : stop - bins.start] -= fit.model[start - fit.bins.start : stop - fit.bins.start]
         return rest
+
+    def _series(self, bins: range, offset_bins: float, drift_hz_s: float) -> NDArray[np.complex64]:
+        np.multiply(self._spectrum[bins], self._response, out=self._inverse.input_array)
+        self._inverse.execute()
+        series: NDArray[np.complex64] = self._inverse.output_array * self._signs
+        series *= self._phasor(-offset_bins, -drift_hz_s)
+        return series
 
     def _slice(self, hertz: float) -> tuple[range, float]:
         centre = round(hertz / self._plan.bin_hz)

@@ -21,7 +21,7 @@ class LocalFloor:
     """Averages over a second, but follows a step at once."""
 
     def __init__(self) -> None:
-        self.density = 0.0
+        self.density = 1e-36
         self._blocks = 0
 
     def update(self, sides: list[NDArray[np.float32]]) -> float:

@@ -7,30 +7,42 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from dsp.beacon.carrier import Bandpass, Fit
+from dsp.beacon.predictor import Guide
+from dsp.beacon.rivals import Rivals
+from dsp.front.kernels import SEGMENT_BINS
 from dsp.front.spectrum import Spectrum
 from dsp.plan import Band, Plan
 
-SEGMENT_BINS = 64
 CANDIDATES = 5
 CANDIDATE_SNR = 11.0  # a carrier at the threshold still passes after losing 3.9 dB between two bins
 SIDE_RANK = 0.75
 
 
 class Search:
-    def __init__(self, plan: Plan, spectrum: Spectrum, bandpass: Bandpass) -> None:
-        self._plan, self._spectrum, self._bandpass = plan, spectrum, bandpass
+    def __init__(self, plan: Plan, spectrum: Spectrum, bandpass: Bandpass, rivals: Rivals) -> None:
+        self._plan, self._spectrum, self._bandpass, self._rivals = plan, spectrum, bandpass, rivals
 
-    def strongest(self, band: Band, probability: float) -> Fit | None:
+    def strongest(self, band: Band, probability: float, guide: Guide) -> Fit | None:
         """The most powerful line that noise alone would give with at most this probability."""
         plan = self._plan
         sweep_hz = plan.max_drift_hz_s * plan.block_s
+        if band.width_hz < plan.bin_hz:
+            return None
         found = []
-        for hertz in self._candidates(band):
-            line = self._bandpass.estimate(hertz, plan.bin_hz + sweep_hz / 2, 0.0, plan.max_drift_hz_s)
-            if line.hertz not in band or plan.at_dc(line.hertz):
+        reach_hz = plan.bin_hz + (sweep_hz + abs(guide.drift_hz_s) * plan.block_s) / 2
+        windows = [(hertz, reach_hz) for hertz in self._candidates(band)]
+        tiles = math.ceil(band.width_hz / (0.4 * plan.bandpass_hz))
+        if plan.steered and tiles <= CANDIDATES:  # with its sweep known, a carrier too smeared to be a candidate shows
+            half_hz = band.width_hz / tiles / 2
+            windows += [(band.low_hz + (2 * n + 1) * half_hz, half_hz) for n in range(tiles)]
+        for hertz, half_hz in windows:
+            line = self._bandpass.estimate(hertz, half_hz, guide.drift_hz_s, plan.max_drift_hz_s)
+            if line.hertz not in band or not plan.can_track(line.hertz):
                 continue
             fit = self._bandpass.fit(line.hertz, line.drift_hz_s)
-            cells = line.cells * max(band.width_hz / (2 * plan.bin_hz + sweep_hz), 1)
+            cells = line.cells * max(band.width_hz / (2 * half_hz), 1)
+            if self._rivals.includes(round(fit.hertz / plan.bin_hz), fit.energy):
+                continue
             if self._stands_out(fit, probability / cells) and not self._is_sidelobe(fit):
                 found.append(fit)
         return max(found, key=lambda fit: fit.energy, default=None)
@@ -46,8 +58,9 @@ class Search:
 
         power[: max(wanted.start - bins.start, 0)] = 0
         power[wanted.stop - bins.start :] = 0
-        if plan.dc_mask:
-            masked = plan.bins(plan.dc_mask)
+        if (limits := self._rivals.limits(range(bins.start, bins.start + len(power)))) is not None:
+            power[power < limits] = 0
+        for masked in map(plan.bins, plan.masks):
             power[max(masked.start - bins.start, 0) : max(masked.stop - bins.start, 0)] = 0
         columns = grid.argmax(axis=1)
         peaks = grid[np.arange(segments), columns]

@@ -1,174 +1,172 @@
-"""Search, lock, hold and reacquire.
+"""Search, lock, hold and reacquire: decides which line is the beacon."""
 
-Whether a weak carrier is locked rests on the evidence of many blocks. Judging each block
-alone would keep the lucky ones, and deep fades would read too shallow.
-"""
+from dataclasses import replace
 
-import math
-from dataclasses import dataclass
-
-import numpy as np
-
-from dsp.beacon.carrier import Bandpass, Fit, notch_width_hz
-from dsp.beacon.floor import LocalFloor
-from dsp.beacon.predictor import Predictor
+from dsp.beacon.carrier import Bandpass, Fit
+from dsp.beacon.floor import robust_mean
+from dsp.beacon.predictor import Guide
+from dsp.beacon.rivals import Rivals, Spur
 from dsp.beacon.search import Search
+from dsp.beacon.track import STRONG_SNR, WIDE_BINS, Reading, Track
 from dsp.front.spectrum import Spectrum
 from dsp.plan import Band, Plan
 
-WIDE_BINS = 8  # how far a strong carrier may jump between blocks
-STRONG_SNR = 20.0  # noise reaches this in the wide window once in 10^7 blocks
-WEAKEST_SNR = 2.0
-EVIDENCE_CAP = 12.0  # log-likelihood; one empty block after a strong carrier spends it all
-LEVEL_GAIN = 0.15
-SPREAD_SHARE = 0.02  # 0.09 dB
-FLOOR_BINS = 64
-CUT_RATIO = 30.0  # no fade falls 15 dB from one block to the next
-
-
-@dataclass(frozen=True)
-class Reading:
-    """`fit` is where the notch goes, with or without lock. `power` has its noise bias removed and may be negative."""
-
-    fit: Fit | None = None
-    power: float | None = None
-    noise_density: float | None = None
-    flags: frozenset[str] = frozenset()
+SPREAD_FLAGGED = 0.02
+TRIAL_S = 5.0
+HOME_HZ, HOME_HZ_S, HOME_S = 300.0, 2.0, 3600.0
+# A carrier above these is found within seconds: by its average if it keeps to a few bins, or else in one block.
+STEADY_LIMIT_DBHZ, WANDERING_LIMIT_DBHZ, SWEEPING_LIMIT_DBHZ = 18.0, 21.0, 30.0
+STEADY_HZ_S = 3.0
 
 
 class Tracker:
     def __init__(self, plan: Plan, spectrum: Spectrum) -> None:
         self._plan, self._spectrum = plan, spectrum
-        self._bandpass = Bandpass(plan, spectrum)
-        self._search = Search(plan, spectrum, self._bandpass)
-        self._path: Predictor | None = None
-        self._floor = LocalFloor()
-        self._locked = False
-        self._unseen_s = 0.0
-        self._evidence = 0.0
-        self._level = 0.0  # recent signal-to-noise ratio of a block, capped at STRONG_SNR
-        self._spread = self._last_snr = 0.0
+        self._bandpass, self._rivals = Bandpass(plan, spectrum), Rivals(spectrum.valid)
+        self._search = Search(plan, spectrum, self._bandpass, self._rivals)
+        self._guide = Guide()
+        self._track: Track | None = None  # the beacon, locked or last seen
+        self._trial: Track | None = None  # a faint line that may be it
+        self._trials = 0
+        self._best = 0.0  # the beacon's energy at its strongest
+        self._plain = False  # whether it has ever shown in single blocks
+        self._home: tuple[float, float] | None = None  # where and when it was, while a distant line is locked
+        self._now_s = self._reviewed_s = 0.0
+        self._review_due = False
 
-    def step(self, since_last_s: float) -> Reading:
+    @property
+    def hertz(self) -> float | None:
+        """Where the carrier should be in the next block."""
+        path = self._track.path if self._track and self._track.locked else None
+        return path.hertz + path.drift_hz_s * self._plan.block_s if path else None
+
+    def step(self, since_last_s: float, guide: Guide) -> Reading:
         """Measure the block now in the spectrum."""
-        plan, path = self._plan, self._path
-        self._unseen_s += since_last_s
-        if path is not None:
-            path.advance(since_last_s)
-            if self._unseen_s > plan.hold_s + 1.5 * plan.block_s or path.hertz not in plan.trackable:
-                path = self._path = None
-        if path is None:
-            return self._acquire_anywhere()
-        if plan.at_dc(path.hertz):
-            self._locked, self._evidence = False, 0.0
-            return self._reacquire(path) or Reading(flags=frozenset({"holding", "beacon_at_dc"}))
-        if self._locked and (reading := self._follow(path)):
-            return reading
-        return self._reacquire(path) or self._hold(path)
+        self._now_s, self._guide = self._now_s + since_last_s, guide
+        track, reading = self._track, None
+        if self._trial:
+            self._trial.advance(since_last_s, guide)
+        if track and self._held(track):
+            track.advance(since_last_s, guide)
+        elif track:
+            track.unseen_s += since_last_s
+        if track and track.locked:
+            if self._held(track) and self._plan.can_track(track.path.hertz):
+                reading = self._better_line(track) or track.follow()
+            else:
+                track.lose()
+        return self._describe(reading or self._find())
 
-    def _acquire_anywhere(self) -> Reading:
+    def review(self, spurs: list[Spur]) -> None:
+        """Take the lines of the average spectrum."""
+        plan, track = self._plan, self._track
+        plain = track and track.locked and self._plain and track.snr >= STRONG_SNR and self._home is None
+        beacon_bin = round(track.path.hertz / plan.bin_hz) if track and plain else None
+        self._rivals.note(spurs, beacon_bin, self._now_s - self._reviewed_s)
+        self._reviewed_s, self._review_due = self._now_s, True
+        if (track and self._held(track)) or (self._trial and self._trial.unseen_s < TRIAL_S):
+            return
+        lines = [s.bin * plan.bin_hz for s in spurs if not self._rivals.includes(s.bin, s.energy)]
+        lines = next(filter(None, ([f for f in lines if f in b and plan.can_track(f)] for b in self._bands())), [])
+        self._trial = self._new_track(lines[self._trials % len(lines)]) if lines else None
+        self._trials += bool(lines)
+
+    def _held(self, track: Track) -> bool:
         plan = self._plan
-        bands = [plan.search] if plan.preferred is None else [plan.preferred, plan.search]
-        for band in bands:
-            if fit := self._search.strongest(band, plan.false_lock_probability / len(bands)):
-                return self._lock(fit)
-        return Reading(flags=frozenset({"searching"}))
+        return track.unseen_s <= plan.hold_s + 1.5 * plan.block_s and track.path.hertz in plan.trackable
 
-    def _reacquire(self, path: Predictor) -> Reading | None:
-        """While holding, look only as far as the carrier can have gone."""
+    def _bands(self) -> list[Band]:
         plan = self._plan
-        reach_hz = WIDE_BINS * plan.bin_hz + plan.max_drift_hz_s * self._unseen_s
-        band = Band.around(path.hertz, 2 * reach_hz) & plan.trackable
-        fit = self._search.strongest(band, plan.false_lock_probability / 2)
-        return self._lock(fit) if fit else None
+        if plan.steered:
+            return [Band.around(plan.steered.centre_hz + self._guide.hertz, plan.steered.width_hz) & plan.search]
+        return [plan.search] if plan.preferred is None else [plan.preferred, plan.search]
 
-    def _lock(self, found: Fit) -> Reading:
-        self._path = path = Predictor(found.hertz, self._plan.max_drift_hz_s)
-        self._floor, self._spread = LocalFloor(), 0.0
-        self._locked, self._evidence, self._level = True, EVIDENCE_CAP, STRONG_SNR
-        snr = found.energy / self._update_floor(found)
-        self._observe_drift(path, found.drift_hz_s, snr)
-        path.observe_frequency(found.hertz, self._frequency_variance(snr))
-        return self._reading(self._bandpass.fit(found.hertz, path.drift_hz_s), fitted_share=1.0)
+    def _find(self) -> Reading:
+        plan, track = self._plan, self._track
+        if track and self._held(track):
+            # Look only as far as the carrier can have gone.
+            reach_hz = WIDE_BINS * plan.bin_hz + plan.max_drift_hz_s * track.unseen_s
+            if fit := self._strongest([Band.around(track.path.hertz, 2 * reach_hz) & plan.trackable]):
+                return self._adopt(self._new_track(fit.hertz) if track.cut else track, fit)
+            return track.hold() if plan.can_track(track.path.hertz) else Reading()
+        if fit := self._strongest(self._bands()):
+            return self._adopt(self._new_track(fit.hertz), fit)
+        if self._trial and plan.can_track(self._trial.path.hertz):
+            trial, reading = self._trial, self._trial.hold()
+            if trial.locked:
+                self._adopt(trial, None)
+                return reading
+        return Reading()
 
-    def _follow(self, path: Predictor) -> Reading | None:
-        plan, bandpass = self._plan, self._bandpass
-        unsure_hz_s = 3 * path.drift_sigma_hz_s if path.drift_sigma_hz_s * plan.block_s**2 > 0.25 else 0.0
-        line = bandpass.estimate(path.hertz, WIDE_BINS * plan.bin_hz + 3 * path.sigma_hz, path.drift_hz_s, unsure_hz_s)
-        if line.hertz not in plan.trackable or plan.at_dc(line.hertz):
-            return self._follow_weak(path)
-        fit = bandpass.fit(line.hertz, line.drift_hz_s)
-        snr = fit.energy / self._update_floor(fit)
-        if snr < STRONG_SNR:
-            return self._follow_weak(path)
-        self._weigh(snr)
-        path.observe_frequency(line.hertz, self._frequency_variance(snr))
-        if unsure_hz_s:
-            self._observe_drift(path, line.drift_hz_s, snr)
-            fit = bandpass.fit(line.hertz, path.drift_hz_s)
-        return self._reading(fit, fitted_share=1.0)
+    def _strongest(self, bands: list[Band]) -> Fit | None:
+        probability = self._plan.false_lock_probability / 2 / len(bands)
+        return next(filter(None, (self._search.strongest(band, probability, self._guide) for band in bands)), None)
 
-    def _follow_weak(self, path: Predictor) -> Reading | None:
-        """Lean on the prediction: one block's own peak is now often noise."""
-        plan, bandpass = self._plan, self._bandpass
-        snr = bandpass.fit(path.hertz, path.drift_hz_s).energy / self._floor.density
-        self._weigh(snr)
-        if self._evidence <= 0 or self._last_snr > CUT_RATIO * max(snr, 2.0):
-            self._locked, self._evidence = False, 0.0
+    def _new_track(self, hertz: float) -> Track:
+        return Track(self._plan, self._spectrum, self._bandpass, hertz, self._guide)
+
+    def _adopt(self, track: Track, fit: Fit | None) -> Reading:
+        old, hertz = self._track, fit.hertz if fit else track.path.hertz
+        if old and old is not track:
+            allowed_hz = HOME_HZ + (HOME_HZ_S + 2 * abs(old.path.drift_hz_s)) * old.unseen_s
+            if abs(hertz - old.path.hertz) <= allowed_hz or self._plan.steered:
+                track.meter = old.meter  # the same oscillator
+            elif self._home is None and self._plain:
+                self._home = old.path.hertz, self._now_s
+        if self._home and abs(hertz - self._home[0]) <= self._home_reach_hz():
+            self._home = None
+        self._track, self._trial, self._trials = track, None, 0
+        return track.start(fit) if fit else Reading()
+
+    def _home_reach_hz(self) -> float:
+        return HOME_HZ + HOME_HZ_S * (self._now_s - self._home[1]) if self._home else 0.0
+
+    def _better_line(self, track: Track) -> Reading | None:
+        """Undo a doubtful lock: the beacon is back where it was lost, or a faint line's better has appeared."""
+        due, self._review_due = self._review_due, False
+        if not due or (self._plain and self._home is None):
             return None
-        line = bandpass.estimate(path.hertz, min(0.4 * plan.bin_hz + path.sigma_hz, plan.bin_hz), path.drift_hz_s, 0.0)
-        gain = path.observe_frequency(line.hertz, self._frequency_variance(max(self._level, WEAKEST_SNR)))
-        return self._reading(bandpass.fit(path.hertz, path.drift_hz_s), fitted_share=gain)
+        if self._home:
+            distance_hz = abs(track.path.hertz - self._home[0])
+            band = Band.around(self._home[0], min(2 * self._home_reach_hz(), distance_hz)) & self._plan.trackable
+            fit = self._strongest([band])
+        else:
+            fit = self._strongest([band for band in self._bands() if track.path.hertz in band][:1] or self._bands())
+            fit = fit if fit and abs(fit.hertz - track.path.hertz) > WIDE_BINS * self._plan.bin_hz else None
+        return self._adopt(self._new_track(fit.hertz), fit) if fit else None
 
-    def _hold(self, path: Predictor) -> Reading:
-        """Coast, and relock if evidence for a weak carrier builds up along the predicted path."""
-        fit = self._bandpass.fit(path.hertz, path.drift_hz_s)
-        self._level = 2 * WEAKEST_SNR
-        self._evidence = max(self._evidence + _log_likelihood(fit.energy / self._update_floor(fit), self._level), 0.0)
-        if self._evidence < math.log(2 / self._plan.false_lock_probability):
-            return Reading(fit, flags=frozenset({"holding"}))
-        self._locked, self._evidence = True, EVIDENCE_CAP
-        return self._reading(fit, fitted_share=0.0)
+    def _describe(self, reading: Reading) -> Reading:
+        plan, track, flags = self._plan, self._track, set()
+        if track and reading.fit and reading.power is not None:
+            energy = track.level * track.floor.density
+            if self._home and (energy > self._best / 2 or self._now_s - self._home[1] > HOME_S):
+                self._home = None
+            self._best = self._best if self._home else max(0.99999 * self._best, energy)
+            self._plain |= track.level >= STRONG_SNR
+            conditions = {
+                "carrier_spread": track.meter.spread > SPREAD_FLAGGED,
+                "outside_search": reading.fit.hertz not in self._bands()[-1],
+                "frequency_jump": self._home is not None,
+            }
+            flags = {name for name, holds in conditions.items() if holds}
+            if reading.power > 0:
+                return replace(reading, flags=frozenset(flags))
+        else:
+            flags.add("holding" if track and self._held(track) else "searching")
+        where_hz = track.path.hertz if track else self._bands()[0].centre_hz
+        if track and not plan.can_track(where_hz):
+            flags.add("beacon_at_dc" if plan.at_dc(where_hz) else "beacon_masked")
+        elif track and track.cut:
+            flags.add("beacon_cut")
+        else:
+            reading = replace(reading, limit=self._limit(where_hz))
+        return replace(reading, flags=frozenset(flags))
 
-    def _weigh(self, snr: float) -> None:
-        self._evidence = min(self._evidence + _log_likelihood(snr, max(self._level, WEAKEST_SNR)), EVIDENCE_CAP)
-        self._level += LEVEL_GAIN * (min(snr - 1, STRONG_SNR) - self._level)
-
-    def _reading(self, fit: Fit, fitted_share: float) -> Reading:
-        """Noise adds one density to the energy, and fitting the frequency to it adds up to half of one more."""
-        self._unseen_s = 0.0
-        density = self._floor.density
-        self._last_snr = fit.energy / density
-        flags = {"carrier_spread"} if self._is_spread(fit) else set()
-        if fit.hertz not in self._plan.search:
-            flags.add("outside_search")
-        power = (fit.energy - density * (1 + fitted_share / 2)) / self._plan.block_s
-        return Reading(fit, power, density, frozenset(flags))
-
-    def _is_spread(self, fit: Fit) -> bool:
-        """Whether phase noise or modulation puts part of the carrier where the fit does not count it."""
-        plan, density = self._plan, self._floor.density
-        centre, half = round(fit.hertz / plan.bin_hz), int(notch_width_hz(plan, fit.drift_hz_s) / 2 / plan.bin_hz)
-        if fit.energy > 5 * STRONG_SNR * density:
-            rest = self._bandpass.residual(fit, self._spectrum.within(centre - half, centre + half + 1))
-            excess = float(np.vdot(rest, rest).real) - (len(rest) - 1.5) * density
-            weight = min(0.2, (SPREAD_SHARE * fit.energy / density) ** 2 / len(rest) / 20)  # keeps noise under 1/6
-            self._spread += weight * (excess / fit.energy - self._spread)
-        return self._spread > SPREAD_SHARE
-
-    def _update_floor(self, fit: Fit) -> float:
-        return max(self._floor.update(self._bandpass.sides(fit, FLOOR_BINS)), 1e-36)
-
-    def _frequency_variance(self, snr: float) -> float:
-        """The Cramer-Rao bound, with the excess that Quinn-Fernandes has near threshold."""
-        return 6 / (2 * math.pi * self._plan.block_s) ** 2 / snr * (1 + 1.5 / snr) + 0.01
-
-    def _observe_drift(self, path: Predictor, drift_hz_s: float, snr: float) -> None:
-        path.observe_drift(drift_hz_s, 90 / (math.pi**2 * snr * self._plan.block_s**4) + 4.0)
-
-
-def _log_likelihood(snr: float, expected_snr: float) -> float:
-    """Carrier against noise alone, for one block's energy in units of the noise density."""
-    x = 2 * math.sqrt(snr * expected_snr)
-    log_bessel = x - math.log(2 * math.pi * x) / 2 + 1 / (8 * x) if x > 4 else math.log(float(np.i0(x)))
-    return log_bessel - expected_snr
+    def _limit(self, hertz: float) -> float:
+        track, centre = self._track, round(hertz / self._plan.bin_hz)
+        if self._plan.steered or (track and abs(track.path.mean_drift_hz_s) > STEADY_HZ_S):
+            limit_dbhz = SWEEPING_LIMIT_DBHZ
+        else:
+            limit_dbhz = WANDERING_LIMIT_DBHZ if track and track.meter.spread else STEADY_LIMIT_DBHZ
+        power = self._spectrum.power(self._spectrum.within(centre - 256, centre + 257))
+        return robust_mean(power) * float(10 ** (limit_dbhz / 10)) if len(power) else 0.0

@@ -7,8 +7,10 @@ import pyfftw
 from numpy.typing import NDArray
 
 from dsp.front.downconvert import GUARD_OUTPUTS, DownConverter
+from dsp.front.impulses import Blanker, repair
+from dsp.front.kernels import scale
 from dsp.front.samples import full_scale, to_float
-from dsp.plan import Plan
+from dsp.plan import Band, Plan
 
 TAPER_SHARE = 0.05  # a Tukey window this light costs 1.3 % in radiometer noise
 DC_FIT_BINS = 4096
@@ -19,7 +21,9 @@ def fft_plan(size: int, *, real: bool = False, inverse: bool = False) -> Any:
     source = pyfftw.zeros_aligned(size, "float32" if real else "complex64")
     result = pyfftw.zeros_aligned(size // 2 + 1 if real else size, "complex64")
     direction = "FFTW_BACKWARD" if inverse else "FFTW_FORWARD"
-    return pyfftw.FFTW(source, result, direction=direction, flags=("FFTW_ESTIMATE",), threads=1)
+    return pyfftw.FFTW(
+        *(source, result)[:: -1 if inverse else 1], direction=direction, flags=("FFTW_ESTIMATE",), threads=1
+    )
 
 
 class Spectrum:
@@ -30,12 +34,14 @@ class Spectrum:
         size = plan.block_samples // plan.decimation
         self._converter = DownConverter(plan) if plan.decimation > 1 else None
         self._guard = GUARD_OUTPUTS / size if self._converter else 0.0
-        self._fft = fft_plan(size, real=not (plan.is_complex or self._converter))
+        self._real = not (plan.is_complex or self._converter)
+        self._fft = fft_plan(size, real=self._real)
+        self._blanker, self._inverse = Blanker(size, self._real), None
 
         taper = self.taper(size)
         ramp = int((self._guard + TAPER_SHARE / 2) * size) + 2
         self._head, self._tail = taper[:ramp].copy(), taper[-ramp:].copy()
-        energy = float(np.sum(taper**2, dtype=float))
+        self._energy = energy = float(np.sum(taper**2, dtype=float))
         self.efficiency = energy**2 / size / float(np.sum(taper**4, dtype=float))  # independent values for each bin
 
         span = plan.bins(plan.span)
@@ -43,11 +49,11 @@ class Spectrum:
         self.valid = range(max(span.start, lowest), min(span.stop, lowest + size))
         self._first = self.valid.start - margin_bins
         self._bins = np.zeros(len(self.valid) + 2 * margin_bins, np.complex64)
-        scale = np.sqrt((1 if plan.is_complex else 2) * plan.decimation / plan.sample_rate_hz / energy)
-        self._gain: NDArray[np.complex64] = np.broadcast_to(np.complex64(scale), len(self.valid))
+        self._scale = np.sqrt((1 if plan.is_complex else 2) * plan.decimation / plan.sample_rate_hz / energy)
+        self._gain = None  # for each real and each imaginary part
         if self._converter:
             offset_hz = np.arange(self.valid.start, self.valid.stop) * plan.bin_hz - plan.span.centre_hz
-            self._gain = (scale / self._converter.gain(offset_hz)).astype(np.complex64)
+            self._gain = (1 / self._converter.gain(offset_hz)).astype(np.float32).repeat(2)
         self._dc_bins, self._dc_shape = self._dc_model(taper)
 
     def __getitem__(self, bins: range) -> NDArray[np.complex64]:
@@ -69,25 +75,50 @@ class Spectrum:
         rise = np.clip((edge - self._guard) / (TAPER_SHARE / 2), 0, 1)
         return np.asarray(np.sin(np.pi / 2 * rise) ** 2, np.float32)
 
-    def transform(self, block: NDArray[Any]) -> None:
+    def prepare(self, dtype: np.dtype[Any]) -> None:
+        if self._converter:
+            self._converter.run(np.zeros((1, 1), dtype), np.zeros(4 * GUARD_OUTPUTS, np.complex64))
+
+    def transform(self, block: NDArray[Any], beacon_hz: float | None) -> float:
+        """Returns the share of the block that impulses took."""
         series = self._fft.input_array
         if self._converter:
             self._converter.run(block, series)
         else:
             to_float(block.reshape(-1), series.view(np.float32))
+        impulses = self._blanker.find(series)
         series[: len(self._head)] *= self._head
         series[-len(self._tail) :] *= self._tail
         self._fft.execute()
+        share = 0.0 if impulses is None else self._repair(impulses, beacon_hz)
 
         folded, bins = self._fft.output_array, self[self.valid]
         start = self.valid.start % len(series)
         split = min(len(folded) - start, len(bins))
-        np.multiply(folded[start : start + split], self._gain[:split], out=bins[:split])
-        np.multiply(folded[: len(bins) - split], self._gain[split:], out=bins[split:])
-        bins.view(np.float32)[:] *= np.float32(1 / full_scale(block.dtype))
+        factor, pairs = np.float32(self._scale / full_scale(block.dtype)), bins.view(np.float32)
+        for source, at in ((folded[start : start + split], 0), (folded[: len(bins) - split], 2 * split)):
+            values = source.view(np.float32)
+            if self._gain is None:
+                np.multiply(values, factor, out=pairs[at : at + len(values)])
+            else:
+                scale(values, self._gain[at:], factor, pairs[at : at + len(values)])
         if self._dc_bins:
             near_dc = self[self._dc_bins]
             near_dc -= np.vdot(self._dc_shape, near_dc) * self._dc_shape
+        return share
+
+    def _repair(self, impulses: NDArray[np.bool_], beacon_hz: float | None) -> float:
+        plan, size = self._plan, len(impulses)
+        self._inverse = self._inverse or fft_plan(size, real=self._real, inverse=True)
+        keep = range(0)
+        if beacon_hz is not None:
+            near = plan.bins(Band.around(beacon_hz, plan.notch_hz + 2 * plan.bin_hz))
+            keep = self.within(near.start, near.stop)
+        ramp = len(self._head)
+        ends = impulses[:ramp] @ (1 - self._head**2) + impulses[-ramp:] @ (1 - self._tail**2)
+        share = float(np.count_nonzero(impulses) - ends) / self._energy
+        repair(self._fft, self._inverse, impulses, share, np.arange(keep.start, keep.stop) % size)
+        return max(share, 1e-6)
 
     def _dc_model(self, taper: NDArray[np.float32]) -> tuple[range, NDArray[np.complex64]]:
         """What a constant offset looks like through the taper, so that its skirts can be taken out too."""

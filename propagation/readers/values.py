@@ -4,9 +4,10 @@ import codecs
 import math
 import re
 from decimal import Decimal
+from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo
 
 from propagation.errors import InputError
 from propagation.times import parse_utc
@@ -51,6 +52,11 @@ def _check_version(version: int) -> int:
     return version
 
 
+def _beside_the_file(path: Path, info: ValidationInfo) -> Path:
+    return Path((info.context or {}).get("folder", ""), path.expanduser())
+
+
+FilePath = Annotated[Path, AfterValidator(_beside_the_file)]
 Hertz = Annotated[float, BeforeValidator(parse_hertz)]
 Name = Annotated[str, AfterValidator(check_name)]
 TimeNs = Annotated[int, BeforeValidator(lambda value: parse_utc(value) if isinstance(value, str) else value)]

@@ -11,9 +11,10 @@ from pathlib import Path
 
 from propagation.errors import InputError
 from propagation.readers.values import decode_text
-from propagation.times import parse_utc
+from propagation.times import SECOND_NS, parse_utc
 
 WINDOW_BYTES = 32 * 1024
+FUTURE_NS = 300 * SECOND_NS
 LIMITS_C = {"air_temp_c": (-90.0, 60.0), "enclosure_temp_c": (-90.0, 120.0)}
 MISSING = frozenset({"", "-", "--", "---", "?", "na", "n/a", "#n/a", "nan", "null", "none", "-999", "-9999", "-999.9"})
 
@@ -31,7 +32,7 @@ def check_temperature(name: str, value_c: float) -> float:
     return value_c
 
 
-def latest_readings(path: Path) -> dict[str, Reading]:
+def latest_readings(path: Path, now_ns: int) -> dict[str, Reading]:
     head, tail = _ends(path)
     found = next(((n, d) for n, line in enumerate(head) for d in ",;\t" if _is_header(_names(line, d))), None)
     if found is None:
@@ -54,6 +55,8 @@ def latest_readings(path: Path) -> dict[str, Reading]:
             if any(cells[len(names) :]):
                 raise InputError("It has more cells than the header. Use decimal points, or semicolons between cells.")
             time_ns, failure = parse_utc(row["time"]), None
+            if time_ns > now_ns + FUTURE_NS:
+                raise InputError("It is in the future. Log in UTC, or with the zone.")
             for name in wanted:
                 value_c = _temperature(name, row.get(name, ""))
                 if value_c is not None and (name not in readings or time_ns >= readings[name].time_ns):

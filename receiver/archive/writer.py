@@ -65,6 +65,11 @@ class Archive:
         )
 
     @property
+    def damage(self) -> str | None:
+        names = [str(segment.sqlite) for segment in list(self._damaged) if segment.sqlite.exists()]
+        return f"Damaged: {', '.join(names)}. Move it out of the archive to recover it." if names else None
+
+    @property
     def waiting_rows(self) -> int:
         held = sum(len(entries) for day in list(self._batch.values()) for entries in list(day.values()))
         return held + sum(map(len, self._waiting.values()))
@@ -145,7 +150,8 @@ class Archive:
     def _write_batch(self) -> None:
         for day, tables in list(self._batch.items()):
             if day in self._open and not self._open[day][0].sqlite.exists():
-                self._close_days([day])  # deleted under us
+                log.error("%s was removed while open, with its rows. Starting it again.", self._open[day][0].sqlite)
+                self._close_days([day])
             if day not in self._open:
                 self._open[day] = self._open_day(day)
             segment, connection = self._open[day]

@@ -1,7 +1,7 @@
 """One beacon: where it is, how it is measured, and its coefficients."""
 
 from dataclasses import dataclass, fields
-from typing import Annotated, Self
+from typing import TYPE_CHECKING, Annotated, Self
 
 from pydantic import Field, model_validator
 
@@ -9,10 +9,19 @@ from calibration.settings import Calibration
 from dsp import ChannelSettings
 from dsp.plan import Plan, make_plan
 from propagation.errors import InputError
-from propagation.readers.values import Hertz, KeyProblem, Name, Section
+from propagation.readers.values import FilePath, Hertz, KeyProblem, Name, Section
 from replay import StreamInfo
 
+if TYPE_CHECKING:
+    from propagation.orbit import Doppler
+
 PositiveHertz = Annotated[Hertz, Field(gt=0, le=1e12)]
+
+
+class Site(Section):
+    latitude_deg: Annotated[float, Field(ge=-90, le=90)]
+    longitude_deg: Annotated[float, Field(ge=-180, le=360)]
+    altitude_m: Annotated[float, Field(ge=-500, le=9000)]
 
 
 @dataclass(frozen=True)
@@ -44,6 +53,8 @@ class ChannelConfig(Section):
     max_drift_hz_s: float | None = None
     hold_s: float | None = None
     false_locks_per_year: float | None = None
+    exclude_hz: Annotated[tuple[tuple[Hertz, Hertz], ...], Field(max_length=64)] = ()
+    elements: FilePath | None = None
     calibration: Calibration | None = None
 
     @model_validator(mode="after")
@@ -52,6 +63,13 @@ class ChannelConfig(Section):
             raise KeyProblem(("lo_hz",), "needs beacon_rf_hz, the beacon's frequency on the sky. Add it.")
         if self.lo_hz and self.beacon_hz is not None:
             raise KeyProblem(("beacon_hz",), "and lo_hz both say where the beacon is. Remove one.")
+        if self.elements and not self.beacon_rf_hz:
+            raise KeyProblem(("elements",), "needs beacon_rf_hz, the frequency that the satellite sends. Add it.")
+        if self.elements and self.calibration:
+            raise KeyProblem(
+                ("elements",),
+                "cannot go with a calibration, since the changing range would read as a fade. Remove one.",
+            )
         return self
 
     @property
@@ -84,10 +102,19 @@ class ChannelConfig(Section):
                 )
         return Tuning(position_hz, self.beacon_rf_hz + (position_hz if inverted else -position_hz), inverted)
 
-    def plan(self, info: StreamInfo) -> Plan:
-        return make_plan(self.settings(self.tuning(info)), info.sample_rate_hz, info.is_complex)
+    def doppler(self, site: Site | None) -> "Doppler | None":
+        if not (self.elements and self.beacon_rf_hz):
+            return None
+        if site is None:
+            raise InputError("Steering by elements needs the site: latitude_deg, longitude_deg and altitude_m.")
+        from propagation.orbit import Doppler  # loads skyfield
 
-    def settings(self, tuning: Tuning) -> ChannelSettings:
-        given = {field.name: getattr(self, field.name) for field in fields(ChannelSettings)}
-        given["beacon_hz"] = tuning.beacon_hz
+        return Doppler(self.elements, self.beacon_rf_hz, site.latitude_deg, site.longitude_deg, site.altitude_m)
+
+    def plan(self, info: StreamInfo, site: Site | None) -> Plan:
+        return make_plan(self.settings(self.tuning(info), self.doppler(site)), info.sample_rate_hz, info.is_complex)
+
+    def settings(self, tuning: Tuning, doppler: "Doppler | None") -> ChannelSettings:
+        given = {field.name: getattr(self, field.name, None) for field in fields(ChannelSettings)}
+        given |= {"beacon_hz": tuning.beacon_hz, "max_doppler_hz": doppler.most_hz if doppler else None}
         return ChannelSettings(**{name: value for name, value in given.items() if value is not None})

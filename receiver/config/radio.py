@@ -1,12 +1,11 @@
 """Where one stream of samples comes from."""
 
-from pathlib import Path
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, Field, ValidationInfo, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from dsp.plan import default_noise_bandwidth_hz
-from propagation.readers.values import Hertz, KeyProblem, Section
+from propagation.readers.values import FilePath, Hertz, KeyProblem, Section
 from receiver.config.channel import ChannelConfig, PositiveHertz
 from receiver.config.endpoints import check_endpoint
 from replay import StreamInfo
@@ -15,11 +14,6 @@ from replay.formats.datatype import Datatype
 USABLE_SHARE = 0.4  # of the rate, each side of the centre; radios' filters droop beyond it
 
 
-def _beside_the_file(path: Path, info: ValidationInfo) -> Path:
-    return Path((info.context or {}).get("folder", ""), path.expanduser())
-
-
-FilePath = Annotated[Path, AfterValidator(_beside_the_file)]
 Endpoint = Annotated[str, AfterValidator(check_endpoint)]
 
 # For each source: the keys that it needs, then the others that it takes.

@@ -9,19 +9,13 @@ from pydantic import Field, model_validator
 
 from dsp import SettingsError
 from propagation.errors import InputError, suggest
-from propagation.readers.values import AirTempC, KeyProblem, Name, Section, Version
+from propagation.readers.values import AirTempC, FilePath, KeyProblem, Name, Section, Version
 from propagation.readers.yaml_file import read_yaml
-from receiver.config.channel import ChannelConfig
-from receiver.config.radio import Endpoint, FilePath, RadioConfig
+from receiver.config.channel import ChannelConfig, Site
+from receiver.config.radio import Endpoint, RadioConfig
 from replay import StreamInfo
 
 DEFAULT_ENDPOINT = "tcp://127.0.0.1:5556"
-
-
-class Site(Section):
-    latitude_deg: Annotated[float, Field(ge=-90, le=90)]
-    longitude_deg: Annotated[float, Field(ge=-180, le=360)]
-    altitude_m: Annotated[float, Field(ge=-500, le=9000)]
 
 
 class WeatherConfig(Section):
@@ -74,7 +68,7 @@ class Station(Section):
                 raise KeyProblem(("radios", name, "centre_hz"), "missing. Add it, or give a channel beacon_rf_hz.")
             if nominal := radio.nominal(channels):
                 for key, channel in self.channels_of(name).items():
-                    _check_plan(key, channel, nominal)
+                    _check_plan(key, channel, nominal, self.site)
         if sum(radio.source == "stdin" for radio in self.radios.values()) > 1:
             raise KeyProblem(("radios",), "only one can read standard input. Use zeromq for the others.")
         return self
@@ -99,9 +93,9 @@ class Station(Section):
         return other
 
 
-def _check_plan(name: str, channel: ChannelConfig, info: StreamInfo) -> None:
+def _check_plan(name: str, channel: ChannelConfig, info: StreamInfo, site: Site | None) -> None:
     try:
-        channel.plan(info)
+        channel.plan(info, site)
     except (InputError, SettingsError) as error:
         named = [word for word in re.findall(r"\w+", str(error)) if word in channel.model_fields_set]
         raise KeyProblem(("channels", name, *named[:1]), str(error)) from None
@@ -114,9 +108,14 @@ def _version() -> str:
     return version("beaconrx")
 
 
+class _OnlyOutputs(Section, extra="ignore"):
+    outputs: Outputs = Outputs()
+
+
 def load_station(path: Path) -> Station:
     return read_yaml(path, Station)
 
 
 def load_outputs(path: Path | None) -> Outputs:
-    return load_station(path).outputs if path else Outputs()
+    """Ignores the rest, which may be half edited while its daemon runs."""
+    return read_yaml(path, _OnlyOutputs).outputs if path else Outputs()

@@ -73,7 +73,10 @@ class LiveChannel:
     def take(self, chunk: Chunk, samples: NDArray[Any]) -> None:
         try:
             if self._meter is None and self._info and time.monotonic() >= self._retry_at_s:
-                self._meter, self._shift_s = Meter(self.station.channels[self.name], self._info), None
+                self._meter, self._shift_s = (
+                    Meter(self.station.channels[self.name], self._info, self.station.site),
+                    None,
+                )
             if self._meter:
                 for row in self._meter.take(chunk, samples):
                     self._continue_with(row)

@@ -16,7 +16,7 @@ TIMEOUT_S = 2.0
 
 class ControlServer:
     def __init__(self, path: Path, handle: Callable[[dict[str, Any]], dict[str, Any]]) -> None:
-        self._path, self._handle = path, handle
+        self._path, self._handle, self._closed = path, handle, threading.Event()
         if path.is_socket():
             with socket.socket(socket.AF_UNIX) as probe:
                 if probe.connect_ex(str(path)) == 0:
@@ -36,6 +36,7 @@ class ControlServer:
         threading.Thread(target=self._serve, name="control", daemon=True).start()
 
     def close(self) -> None:
+        self._closed.set()
         with suppress(OSError):
             self._path.unlink()
         self._socket.shutdown(socket.SHUT_RDWR)
@@ -46,7 +47,9 @@ class ControlServer:
             try:
                 client, _ = self._socket.accept()
             except OSError:
-                return
+                if self._closed.wait(0.5):
+                    return
+                continue  # out of descriptors, for example
             with suppress(OSError), client, client.makefile("rb") as file:
                 client.settimeout(TIMEOUT_S)
                 client.sendall(json.dumps(self._answer(file.readline(MAX_REQUEST_BYTES))).encode() + b"\n")

@@ -58,9 +58,9 @@ class Daemon:
             self.publisher = stack.enter_context(Publisher(outputs.publish, station.station, outputs.curve))
             sinks = Sinks(self.publisher, self.archive, self.weather.now, self._watch)
             self._channels = {name: LiveChannel(name, station, sinks) for name in station.channels}
-            saved = self.archive.saved_state() if self.archive else {}
+            self._saved = self.archive.saved_state() if self.archive else {}
             for name, channel in self._channels.items():
-                channel.restore(saved.get(name))
+                channel.restore(self._saved.get(f"{station.station}.{name}"))
             self._workers = [
                 Worker(radio, [self._channels[name] for name in station.channels_of(radio.name)], self._stop)
                 for radio in self._radios
@@ -95,12 +95,15 @@ class Daemon:
                     self._save_references()
         finally:
             notify("STOPPING=1")
-            log.info("Stopping." if self._stop.is_set() else "Stopping, because every source has ended.")
+            ended = not self._stop.is_set()
+            log.info("Stopping, because every source has ended." if ended else "Stopping.")
             self._stop.set()
             end_s = time.monotonic() + JOIN_S
             for worker in self._workers:
                 worker.join(max(end_s - time.monotonic(), 0))
             self._save_references()
+        if ended and not any(channel.latest for channel in self._channels.values()):
+            raise InputError("The source ended with no samples. Check the program that should send them.")
 
     def request_reload(self) -> None:
         """Safe in a signal handler."""
@@ -149,9 +152,11 @@ class Daemon:
             ended = "Its samples have ended." if worker.state == "ended" else None
             stalled = "It has stopped making rows." if _stalled(worker) else None
             alarms[f"radio.{worker.radio.name}"] = ended or worker.error or stalled
-        alarms |= {f"channel.{name}": channel.error for name, channel in self._channels.items()}
+        alarms |= {
+            f"channel.{name}": channel.error or channel.watcher.trouble for name, channel in self._channels.items()
+        }
         if self.archive:
-            alarms["archive"] = self.archive.error
+            alarms["archive"] = self.archive.error or self.archive.damage
             with suppress(OSError):
                 if shutil.disk_usage(self.archive.root).free < LOW_DISK_BYTES:
                     alarms["disk"] = f"Under 1 GiB is free in {self.archive.root}. Move old Parquet files elsewhere."
@@ -159,7 +164,8 @@ class Daemon:
 
     def _save_references(self) -> None:
         if self.archive:
-            self.archive.state = {name: channel.state() for name, channel in self._channels.items()}
+            states = {f"{self._station.station}.{name}": channel.state() for name, channel in self._channels.items()}
+            self.archive.state = self._saved | {name: state for name, state in states.items() if state}
 
     def _reload(self) -> None:
         self._reload_wanted = False

@@ -6,11 +6,10 @@ import time
 from calibration.settings import Weather
 from propagation.errors import InputError
 from propagation.readers.weather_log import Reading, check_temperature, latest_readings
-from propagation.times import DAY_NS, SECOND_NS, format_utc
+from propagation.times import DAY_NS, SECOND_NS
 from receiver.config.station import WeatherConfig
 
 POLL_S = 2.0
-FUTURE_NS = 300 * SECOND_NS
 
 
 class LiveWeather:
@@ -32,12 +31,7 @@ class LiveWeather:
         if not self._config.log:
             return
         try:
-            for name, reading in latest_readings(self._config.log).items():
-                if reading.time_ns > time.time_ns() + FUTURE_NS:
-                    raise InputError(
-                        f"{self._config.log} has a row at {format_utc(reading.time_ns)}, in the future. "
-                        "Log in UTC, or with the zone."
-                    )
+            for name, reading in latest_readings(self._config.log, time.time_ns()).items():
                 if name not in self._readings or reading.time_ns >= self._readings[name].time_ns:
                     self._readings[name] = reading
             self.error = None
@@ -49,7 +43,7 @@ class LiveWeather:
         now_ns, stale_ns = time.time_ns(), self._config.stale_s * SECOND_NS
         air, enclosure = self._readings.get("air_temp_c"), self._readings.get("enclosure_temp_c")
         flags = set()
-        if now_ns - air.time_ns > stale_ns if air else self._config.log and not enclosure:
+        if now_ns - air.time_ns > stale_ns if air else self._config.log:
             flags.add("air_temp_stale")
         if enclosure and now_ns - enclosure.time_ns > stale_ns:
             flags.add("enclosure_temp_stale")

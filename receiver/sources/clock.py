@@ -23,6 +23,7 @@ TOLERANCE_NS = 25_000_000
 LASTING_WINDOWS, LONGEST_WINDOWS = 3, 10  # of a second each
 SLEW_SHARE = 0.05  # keeps the rows in order while an error is worked off
 SMOOTHING = 0.25
+EARLY_NS = 10 * TOLERANCE_NS  # more than a driver's buffers explain
 STEP_NS = 2_000_000
 MAX_BAD_STAMPS = 3
 
@@ -93,7 +94,7 @@ class Clocked:
             log.warning("%s: the host's clock was stepped by %+.3f s.", self._name, (lead_ns - self._lead_ns) / 1e9)
             self._lead_ns = lead_ns
             flags.add("time_step")
-        if self._uncertain:
+        if self._uncertain or late_ns < -EARLY_NS:
             flags.add("time_uncertain")
         self._lost = False
         self._position += missing + read.count
@@ -115,7 +116,7 @@ class Clocked:
             self._next_stamp_ns = stamp_ns + round(read.count * 1e9 / self._rate_hz)
             if expected_ns is not None and abs(missing) <= 1:
                 self._bad_stamps = 0
-            elif missing > 1 and jump_ns < late_ns + SECOND_NS // 4:  # further, and the radio's clock was set
+            elif missing > 1 and jump_ns < late_ns + EARLY_NS:  # further, and the radio's clock was set
                 return missing
         if not self._lost:
             return 0

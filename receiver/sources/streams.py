@@ -3,6 +3,7 @@
 import fcntl
 import os
 import select
+import stat
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -64,6 +65,8 @@ class PipeReader:
     def __init__(self, descriptor: int, info: StreamInfo, datatype: Datatype) -> None:
         if os.isatty(descriptor):
             raise InputError("Standard input is a terminal. Pipe the digitiser's samples into beaconrx.")
+        if stat.S_ISREG(os.fstat(descriptor).st_mode):
+            raise InputError("Standard input is a file, whose samples are not live. Use `beaconrx replay` for it.")
         self.info, self._descriptor, self._datatype = info, descriptor, datatype
         self._rest = b""
         with suppress(OSError):  # the usual 64 KiB is 3 ms of the paper's IF

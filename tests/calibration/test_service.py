@@ -5,6 +5,7 @@ from calibration.sample import Row
 from calibration.service import CalibrationService
 from calibration.settings import Calibration, Weather
 from dsp import Measurement
+from receiver.intervals import Averager
 
 CALIBRATION = Calibration(slope_k=2e7, offset_k=-1841, gas_attenuation_db=1.3)
 MEAN_K = 37.34 + 0.81 * 283.15
@@ -15,21 +16,24 @@ class Station:
 
     def __init__(self, calibration=CALIBRATION, air_temp_c=10.0):
         self.service, self.seconds = CalibrationService(calibration, lambda: Weather(air_temp_c)), 0
+        self.rows = []
 
-    def see(self, sky_db, seconds=1, loss_db=0.0, drift_k=0.0, flags=(), locked=True, looks=1e6):
+    def see(self, sky_db, seconds=1, loss_db=0.0, drift_k=0.0, flags=(), locked=True, looks=1e6, gain_db=0.0):
         brightness_k = MEAN_K - (MEAN_K - 2.7) * 10 ** (-sky_db / 10) + drift_k
         measurement = Measurement(
             start_sample=0,
             sample_count=1,
             noise_bandwidth_hz=1e6,
-            beacon_power=10 ** ((-30 - sky_db - loss_db) / 10) if locked else None,
-            noise_density=(brightness_k + 1841) / 2e7 / 1e6,
+            beacon_power=10 ** ((-30 - sky_db - loss_db + gain_db) / 10) if locked else None,
+            beacon_limit=None if locked else 1e-7,
+            noise_density=(brightness_k + 1841) / 2e7 / 1e6 * 10 ** (gain_db / 10),
             noise_looks=looks,
             flags=frozenset(flags),
         )
         for _ in range(seconds):
             self.seconds += 1
-            self.service.learn(row := Row(measurement, None, self.seconds, 1.0))
+            row = self.service.learn(Row(measurement, None, self.seconds, 1.0))
+            self.rows.append(row)
         return self.service.apply(row)
 
 
@@ -68,11 +72,53 @@ def test_a_start_in_rain_gives_no_attenuation_until_the_sky_clears():
     assert station.see(1.3, 2).attenuation_db == pytest.approx(1.3)
 
 
-@pytest.mark.parametrize(("loss_db", "seconds"), [(20, 1), (2.5, 12), (-2.5, 12)])
+@pytest.mark.parametrize(("loss_db", "seconds"), [(20, 1), (4, 1), (2.5, 12), (-2.5, 12)])
 def test_a_fault_under_a_clear_sky_is_not_a_fade(station, loss_db, seconds):
     sample = station.see(1.3, seconds, loss_db=loss_db)
-    assert sample.attenuation_db is None and "reference_mismatch" in sample.flags
+    assert sample.attenuation_db is None and "beacon_suspect" in sample.flags
     assert station.see(1.3, 60).attenuation_db == pytest.approx(1.3, abs=0.06)
+
+
+@pytest.mark.parametrize(("gain_db", "flag"), [(-12, "gain_fault"), (4, "gain_fault"), (0.45, "beacon_suspect")])
+@pytest.mark.parametrize("locked", [True, False])
+def test_a_change_of_gain_is_neither_a_fade_nor_a_clear_sky(station, gain_db, flag, locked):
+    sample = station.see(1.3, gain_db=gain_db, locked=locked)
+    assert sample.attenuation_db is None and (flag in sample.flags or not locked)
+    assert flag != "gain_fault" or sample.fade_deeper_than_db is None
+
+
+def test_faults_are_still_seen_under_thin_cloud_and_after_a_dip_in_the_noise(station):
+    station.see(1.3, 2, drift_k=-50)
+    assert station.see(1.3, 30).flags == ()
+    assert "beacon_suspect" in station.see(2.5, 12, loss_db=2.5).flags
+
+
+def test_a_long_interval_does_not_average_a_fault_away(station):
+    station.see(1.3, 20, loss_db=10)
+    station.see(1.3, 40)
+    averager = Averager(86_400)
+    for row in station.rows[-60:]:
+        averager.add(row)
+    sample = station.service.apply(averager.flush()[0])
+    assert sample.attenuation_db is None and {"beacon_suspect", "reference_mismatch"} <= set(sample.flags)
+
+
+def test_only_new_coefficients_replace_the_reference_and_a_jump_is_flagged(station):
+    station.see(1.3, 20, loss_db=10)
+    station.service.recalibrate(CALIBRATION.model_copy(update={"gas_attenuation_db": 1.0}))
+    assert station.see(1.3, 2, loss_db=10).reference_dbfs == pytest.approx(-30)
+    station.service.recalibrate(CALIBRATION.model_copy(update={"offset_k": -1840}))
+    assert "reference_reset" in station.see(1.3, loss_db=10).flags
+
+
+@pytest.mark.parametrize(
+    ("sky_db", "flags", "verdict", "bound_db"),
+    [(50, (), "deep_fade", 40), (1.3, (), "beacon_absent", None), (15, ("beacon_cut",), "beacon_absent", None)],
+)
+def test_a_fade_past_the_range_is_told_from_a_beacon_switched_off(station, sky_db, flags, verdict, bound_db):
+    sample = station.see(sky_db, locked=False, flags=flags)
+    assert {"deep_fade", "beacon_absent"} & set(sample.flags) == {verdict}
+    assert (sample.attenuation_db, sample.fade_deeper_than_db) == (None, pytest.approx(bound_db))
 
 
 def test_a_lasting_step_becomes_the_new_reference(station):

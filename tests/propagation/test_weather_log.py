@@ -22,7 +22,7 @@ def read(tmp_path_factory):
 
     def read(text, encoding="utf-8"):
         path.write_bytes(text.encode(encoding))
-        return latest_readings(path)
+        return latest_readings(path, parse_utc("2026-06-01T12:05"))
 
     return read
 
@@ -37,6 +37,10 @@ def test_the_latest_good_value_of_each_column(read, encoding, old_rows):
 
 def test_a_row_still_being_written_is_left(read):
     assert read(HEADER + ROWS + "2026-06-01T12:02:00Z,3,-2") == EXPECTED
+
+
+def test_an_earlier_bad_row_does_not_block_good_ones(read):
+    assert read(HEADER + "2027-01-01T00:00Z,3,5,5\n2026-06-01T11:00Z,3,284,\n" + ROWS) == EXPECTED
 
 
 @pytest.mark.parametrize(

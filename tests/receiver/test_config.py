@@ -18,7 +18,7 @@ def plans(path):
     station = load_station(path)
     for name, channel in station.channels.items():
         info = station.radio_of(name).nominal(list(station.channels.values()))
-        yield channel, channel.tuning(info), channel.plan(info), info
+        yield channel, channel.tuning(info), channel.plan(info, None), info
 
 
 @pytest.mark.parametrize("path", sorted((ROOT / "deploy" / "stations").iterdir()), ids=lambda path: path.stem)

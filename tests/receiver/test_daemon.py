@@ -136,6 +136,8 @@ def test_sighup_changes_the_calibration_and_nothing_else(tmp_path):
             path.write_text(text)
             daemon.send_signal(signal.SIGHUP)
             subscriber.until("event.", lambda e, message=message: message in e["message"])
+        path.write_text(good.replace("slope_k", "slop_k"))
+        assert "alarm reload" in call("status", path).stdout
         assert subscriber.of("sample.")[-1]["brightness_temp_k"] == pytest.approx(71, abs=15)
         path.write_text(good)
         daemon.send_signal(signal.SIGHUP)
@@ -256,6 +258,26 @@ def test_fade_alarms_have_hysteresis_and_ignore_faults():
         )
         seen.append(" ".join(f"{e['event']}{e.get('threshold_db', ''):.4}" for e in watcher.events(sample)))
     assert seen == ["lock", "fade_start10.0", "", "", "unlock", "lock fade_start20.0", "", "fade_end10.0 fade_end20.0"]
+
+
+def test_a_fade_past_the_range_starts_an_alarm_and_cannot_end_one():
+    watcher = Watcher(Alarms(fade_db=(30,)))
+    for bound_db, expected in ((38, ["fade_start"]), (25, [])):
+        sample = Sample(time_ns=0, elapsed_s=0, interval_s=1, fade_deeper_than_db=bound_db)
+        assert [event["event"] for event in watcher.events(sample)] == expected
+
+
+def test_lasting_trouble_is_an_alarm_and_rain_is_not():
+    watcher = Watcher(Alarms())
+
+    def after(seconds, *flags):
+        for _ in range(seconds):
+            list(watcher.events(Sample(time_ns=0, elapsed_s=0, interval_s=1, flags=flags)))
+        return watcher.trouble
+
+    assert after(100, "searching", "deep_fade") is after(19, "gain_fault") is None
+    assert "cables" in after(100, "gain_fault") == after(29)
+    assert after(1) is None
 
 
 def test_the_log_is_rate_limited_and_says_so(monkeypatch):

@@ -12,7 +12,7 @@ from propagation import InputError
 from receiver.sources.streams import PipeReader, ZeroMqReader
 from replay import StreamInfo
 from replay.formats.datatype import Datatype
-from tests.product import Subscriber, free_endpoint, read_csv, run, started, wait_for, write_station
+from tests.product import Subscriber, call, free_endpoint, read_csv, run, started, wait_for, write_station
 from tests.signals import scene
 
 INFO, CI16 = StreamInfo(sample_rate_hz=48e3, is_complex=True, dtype=np.dtype("i2")), Datatype.parse("ci16_le")
@@ -44,11 +44,16 @@ def test_a_pipe_cut_anywhere_keeps_i_and_q_in_place(cuts, room):
 def test_a_station_on_standard_input_ends_with_it(tmp_path):
     radio = {"source": "stdin", "sample_rate_hz": "48 kS/s", "datatype": "rf32_le"}
     path, _ = write_station(tmp_path, {"archive": "a"}, radios={"pipe": radio}, channels={"q": {}})
-    scene(48e3, 2, (9e3, 60), real=True).astype("<f4").tofile(tmp_path / "if")
-    with (tmp_path / "if").open("rb") as samples:
-        run("run", path, stdin=samples)
+    with path.open() as file:
+        assert "not live" in call("run", path, stdin=file).stderr
+    assert "no samples" in call("run", path, input="").stderr
+    with started("run", path, stdin=subprocess.PIPE) as daemon:
+        daemon.communicate(scene(48e3, 2, (9e3, 60), real=True).astype("<f4").tobytes())
+    assert daemon.returncode == 0
     run("export", "--config", path, "--output", tmp_path / "rows.csv")
-    assert read_csv(tmp_path / "rows.csv")["beacon_power_dbfs"] == pytest.approx([-30] * 20, abs=0.1)
+    rows = read_csv(tmp_path / "rows.csv")
+    assert rows["beacon_power_dbfs"] == pytest.approx([-30] * 20, abs=0.1)
+    assert "time_uncertain" in rows["flags"][-1]  # they came faster than any radio's
 
 
 @pytest.fixture

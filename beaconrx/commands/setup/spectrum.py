@@ -46,10 +46,9 @@ def spectrum(
         stream = Radio(station, radio).open() if station and radio and not recording else file
         average = average_spectrum(stream.info, capture(stream, duration_s, common.stop_on_signals()))
         tunings = {c.input: c.tuning(stream.info) for c in (ChannelConfig(), *reversed(channels.values()))}
+        plans = {name: (c.input, c.plan(stream.info, station.site)) for name, c in channels.items() if station}
         lines = strongest_lines(average, tunings)
-        plot_spectrum(
-            average, lines, channels, recording.name if recording else f"Radio {radio}", picture, output.suffix
-        )
+        plot_spectrum(average, lines, plans, recording.name if recording else f"Radio {radio}", picture, output.suffix)
     if as_json:
         common.report({"output": str(output), "lines": lines}, as_json)
     else:

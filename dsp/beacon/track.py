@@ -1,0 +1,184 @@
+"""One carrier, followed from block to block.
+
+Whether a weak carrier is locked rests on the evidence of many blocks. Judging each block
+alone would keep the lucky ones, and deep fades would read too shallow.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from dsp.beacon.carrier import Bandpass, Fit
+from dsp.beacon.faint import POINTS, History, Sighting
+from dsp.beacon.floor import LocalFloor
+from dsp.beacon.power import PowerMeter
+from dsp.beacon.predictor import Guide, Predictor
+from dsp.front.spectrum import Spectrum
+from dsp.plan import Plan
+
+WIDE_BINS = 8  # how far a strong carrier may jump between blocks
+STRONG_SNR = 20.0  # noise reaches this in the wide window once in 10^7 blocks
+FAINT_SNR = 8.0
+WEAKEST_SNR = 2.0
+EVIDENCE_CAP = 12.0  # log-likelihood
+KEEP_EVIDENCE = 9.0
+HOLD_CELLS = 2000  # frequencies, drifts and widths tried in a look
+LEVEL_GAIN = 0.15
+FLOOR_BINS = 64
+CUT_RATIO = 30.0  # no fade falls 15 dB from one block to the next
+
+
+@dataclass(frozen=True)
+class Reading:
+    """`fit` is where the notch goes, with or without lock. `power` has its noise bias removed and may be negative."""
+
+    fit: Fit | None = None
+    power: float | None = None
+    noise_density: float | None = None
+    flags: frozenset[str] = frozenset()
+    limit: float | None = None  # the carrier is weaker than this
+
+
+class Track:
+    def __init__(self, plan: Plan, spectrum: Spectrum, bandpass: Bandpass, hertz: float, guide: Guide) -> None:
+        self._plan, self._bandpass, self._guide = plan, bandpass, guide
+        self.path = Predictor(hertz, guide.drift_hz_s, plan.max_drift_hz_s)
+        self.meter, self.floor = PowerMeter(plan, spectrum, bandpass), LocalFloor()
+        self._history = History(plan.block_s)
+        self.locked = self.cut = False
+        self.unseen_s = 0.0
+        self.snr = 0.0  # of the last block
+        self.level = 0.0  # the same, smoothed
+        self._evidence = 0.0
+
+    def advance(self, seconds: float, guide: Guide) -> None:
+        self.unseen_s += seconds
+        self.path.advance(seconds)
+        self.path.shift(*guide.change_since(self._guide, seconds))
+        self._guide = guide
+        if seconds > 1.5 * self._plan.block_s:
+            self._history.clear()
+
+    def start(self, found: Fit) -> Reading:
+        """Lock on a line that a search found in this block."""
+        self.path = path = Predictor(found.hertz, self._guide.drift_hz_s, self._plan.max_drift_hz_s)
+        self._history.clear()
+        self.level = snr = found.energy / self._update_floor(found)
+        self.locked, self._evidence = True, EVIDENCE_CAP
+        self._observe_drift(found.drift_hz_s, snr)
+        path.observe_frequency(found.hertz, self._frequency_variance(snr))
+        return self._reading(self._bandpass.fit(found.hertz, path.drift_hz_s), fitted_share=1.0)
+
+    def follow(self) -> Reading | None:
+        """None once the carrier is lost."""
+        reading = self._follow_strong() if self.level >= FAINT_SNR else None
+        if reading is None and (reading := self._follow_weak()) is None:
+            self.lose()
+        return reading
+
+    def lose(self) -> None:
+        self.locked = False
+        self._history.clear()
+
+    def hold(self) -> Reading:
+        """Coast, and lock if the last seconds show a carrier along the path."""
+        fit = self._bandpass.fit(self.path.hertz, self.path.drift_hz_s)
+        self._update_floor(fit)
+        sighting = self._look(2.5 * self._plan.bin_hz)
+        if sighting.evidence >= KEEP_EVIDENCE:
+            self._steer(sighting)
+        needed = math.log(2 * HOLD_CELLS / self._plan.false_lock_probability)
+        if sighting.evidence < needed or abs(sighting.offset_hz) > 0.1 * self._plan.bin_hz + self.path.jitter_hz:
+            return Reading(fit)
+        self.locked, self._evidence, self.level = True, EVIDENCE_CAP, WEAKEST_SNR
+        return self._reading(fit, fitted_share=0.0)
+
+    def _follow_strong(self) -> Reading | None:
+        """Near the prediction first, and further only for a line as strong as ours, so that no spur takes over."""
+        plan, bandpass, path = self._plan, self._bandpass, self.path
+        unsure_hz_s = 3 * path.drift_sigma_hz_s if path.drift_sigma_hz_s * plan.block_s**2 > 0.25 else 0.0
+        near_hz = 1.5 * plan.bin_hz + 3 * (path.sigma_hz + path.jitter_hz)
+        best: Fit | None = None
+        for reach_hz in (near_hz, near_hz + WIDE_BINS * plan.bin_hz):
+            line = bandpass.estimate(path.hertz, reach_hz, path.drift_hz_s, unsure_hz_s)
+            if not plan.can_track(line.hertz):
+                continue
+            fit = bandpass.fit(line.hertz, line.drift_hz_s)
+            snr = fit.energy / (self._update_floor(fit) if reach_hz == near_hz else self.floor.density)
+            alike = self.snr / 5 < snr and (reach_hz == near_hz or snr < 3 * self.snr)
+            if snr >= STRONG_SNR and (alike or (reach_hz == near_hz and self.snr < CUT_RATIO * snr)):
+                best = fit
+            if alike:
+                break
+        if best is None:
+            return None
+        snr, self._evidence = best.energy / self.floor.density, EVIDENCE_CAP
+        path.observe_frequency(best.hertz, self._frequency_variance(snr), strong=True)
+        if unsure_hz_s:
+            self._observe_drift(best.drift_hz_s, snr)
+            best = bandpass.fit(best.hertz, path.drift_hz_s)
+        self._history.clear()
+        return self._reading(best, fitted_share=1.0)
+
+    def _follow_weak(self) -> Reading | None:
+        """Lean on the prediction: one block's own peak is now often noise."""
+        plan, bandpass, path = self._plan, self._bandpass, self.path
+        fit = bandpass.fit(path.hertz, path.drift_hz_s)
+        snr = fit.energy / self._update_floor(fit)
+        self.cut = self.snr > CUT_RATIO * max(snr, WEAKEST_SNR)
+        if self.cut:
+            return None
+        expected = min(max(self.level, WEAKEST_SNR), STRONG_SNR)
+        self._evidence = min(self._evidence + _log_likelihood(snr, expected), EVIDENCE_CAP)
+        sighting = self._look(1.5 * plan.bin_hz)
+        if sighting.evidence >= KEEP_EVIDENCE:
+            self._evidence = max(self._evidence, WEAKEST_SNR)
+            if self.level < FAINT_SNR:
+                self._steer(sighting)
+                return self._reading(fit, fitted_share=0.0)
+        if self._evidence <= 0:
+            return None
+        if self.level < WEAKEST_SNR:
+            return self._reading(fit, fitted_share=0.0)
+        line = bandpass.estimate(path.hertz, min(0.4 * plan.bin_hz + path.sigma_hz, plan.bin_hz), path.drift_hz_s, 0.0)
+        gain = path.observe_frequency(line.hertz, self._frequency_variance(self.level))
+        return self._reading(bandpass.fit(path.hertz, path.drift_hz_s), fitted_share=gain)
+
+    def _look(self, reach_hz: float) -> Sighting:
+        """The history is kept relative to the guide, so that an orbit's Doppler does not smear it."""
+        path, guide = self.path, self._guide
+        series = self._bandpass.baseband(path.hertz, path.drift_hz_s, POINTS)
+        series *= np.exp(-2j * np.pi * guide.turns) / math.sqrt(self.floor.density)
+        own = path.hertz - guide.hertz, path.drift_hz_s - guide.drift_hz_s
+        self._history.add(series, *own)
+        return self._history.look(*own, reach_hz)
+
+    def _steer(self, sighting: Sighting) -> None:
+        self.path.shift(0.4 * sighting.offset_hz, 0.08 * sighting.drift_hz_s + 0.03 * sighting.offset_hz)
+        self.path.settle()
+
+    def _reading(self, fit: Fit, fitted_share: float) -> Reading:
+        self.unseen_s, self.cut, density = 0.0, False, self.floor.density
+        energy = self.meter.energy(fit, density, fitted_share, self.level)
+        self.snr = fit.energy / density
+        self.level += LEVEL_GAIN * (energy / density - self.level)
+        self.level = min(self.level, 4 * self.snr + 2 * STRONG_SNR)  # keeps up with a fast fade
+        return Reading(fit, energy / self._plan.block_s, density)
+
+    def _update_floor(self, fit: Fit) -> float:
+        return self.floor.update(self._bandpass.sides(fit, FLOOR_BINS))
+
+    def _frequency_variance(self, snr: float) -> float:
+        """The Cramer-Rao bound, with the excess that Quinn-Fernandes has near threshold."""
+        return 6 / (2 * math.pi * self._plan.block_s) ** 2 / snr * (1 + 1.5 / snr) + 0.01
+
+    def _observe_drift(self, drift_hz_s: float, snr: float) -> None:
+        self.path.observe_drift(drift_hz_s, 90 / (math.pi**2 * snr * self._plan.block_s**4) + 4.0)
+
+
+def _log_likelihood(snr: float, expected_snr: float) -> float:
+    """Carrier against noise alone, for one block's energy in units of the noise density."""
+    x = 2 * math.sqrt(snr * expected_snr)
+    log_bessel = x - math.log(2 * math.pi * x) / 2 + 1 / (8 * x) if x > 4 else math.log(float(np.i0(x)))
+    return log_bessel - expected_snr

@@ -1,0 +1,62 @@
+"""Find impulses in a block, and replace them with the steady lines that lay under them.
+
+Plain zeros would chop the carrier, which both lowers it and splatters it over the noise band.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dsp.front.kernels import slice_energies
+
+SIGMAS = 6.5
+LEAST_RATIO = 1.2
+MOST_SHARE = 0.2  # more than this is a change of level
+LINE_SNR = 30.0
+ROUNDS = 2
+
+
+class Blanker:
+    def __init__(self, size: int, real: bool) -> None:
+        self._values = 2 * min(max(size // 256, 4), 32)  # floats in a slice
+        self._energies = np.zeros(size * (1 if real else 2) // self._values, np.float32)
+        self._real = real
+        self._spread, self._blocks = 0.0, 0
+
+    def find(self, series: NDArray[Any]) -> NDArray[np.bool_] | None:
+        """Which samples to replace. The threshold follows the slices' own spread, so coloured noise is safe."""
+        energies = self._energies
+        slice_energies(series.view(np.float32)[: len(energies) * self._values], energies)
+        some = np.sort(energies[:: len(energies) // 500 + 1])
+        median, upper = float(some[len(some) // 2]), float(some[len(some) * 3 // 4])
+        if not median > 0:
+            return None
+        spread = math.log(upper / median) / 0.6745
+        self._blocks = min(self._blocks + 1, 20)
+        self._spread += (spread - self._spread) / self._blocks
+        threshold = median * max(math.exp(min(SIGMAS * max(self._spread, spread), 40)), LEAST_RATIO)
+        if energies.max() <= threshold:
+            return None
+        hit = np.convolve(energies > threshold, [True] * 3, "same")
+        if hit.mean() > MOST_SHARE:
+            return None
+        mask = np.zeros(len(series), bool)
+        samples = hit.repeat(self._values // (1 if self._real else 2))
+        mask[: len(samples)] = samples
+        return mask
+
+
+def repair(fft: Any, inverse: Any, mask: NDArray[np.bool_], share: float, keep: NDArray[np.intp]) -> None:
+    """Leaves in the FFT's output what it would hold with no impulses. `keep` lists the beacon's bins."""
+    series, bins = fft.input_array, fft.output_array
+    power = np.abs(bins) ** 2
+    lines = power > LINE_SNR * np.median(power[:: len(power) // 2000 + 1])
+    lines[keep] = True
+    for _ in range(ROUNDS):
+        np.multiply(bins, lines, out=inverse.input_array)
+        inverse.execute()
+        series[mask] = inverse.output_array[mask] / len(series)
+        fft.execute()
+    bins *= np.where(lines, np.float32(1), np.float32((1 - share) ** -0.5))  # the noise that went with them

@@ -1,0 +1,100 @@
+"""Mean noise density over the fixed band, without the beacon, the DC spike or interference.
+
+Weak spurs are masked on the evidence of earlier blocks, and a block's own bins are judged only far
+beyond the reach of noise. So what is left is an unbiased sample of the noise.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from dsp.beacon.carrier import Fit, notch_width_hz
+from dsp.beacon.rivals import Spur
+from dsp.chebyshev import NOTCH_REACH, notch_power
+from dsp.front.kernels import SEGMENT_BINS, Floats, survey
+from dsp.front.spectrum import Spectrum
+from dsp.plan import Band, Plan
+from dsp.radiometer.interference import WIDE_RATIO, find_interference, threshold
+
+AVERAGE_BLOCKS = 20
+REFRESH_BLOCKS = 10
+LEAST_BINS = 8
+
+
+@dataclass(frozen=True)
+class Noise:
+    density: float | None
+    looks: float  # independent values in the mean: its relative error is 1 / sqrt(looks)
+    masked_share: float
+    spurs: list[Spur] | None  # in the average spectrum, whenever that was examined
+
+
+class Radiometer:
+    def __init__(self, plan: Plan, spectrum: Spectrum) -> None:
+        self._plan, self._spectrum = plan, spectrum
+        whole = Band(min(plan.noise.low_hz, plan.search.low_hz), max(plan.noise.high_hz, plan.search.high_hz))
+        bins = spectrum.within(plan.bins(whole).start - 3 * SEGMENT_BINS, plan.bins(whole).stop + 3 * SEGMENT_BINS)
+        segments = -(-len(bins) // SEGMENT_BINS)
+        self._bins = range(bins.start, bins.start + segments * SEGMENT_BINS)
+        self._band, self._average = np.zeros((2, len(self._bins)), np.float32)
+        self._sums, self._peaks, self._floor = np.zeros((3, segments), np.float32)
+        self._band[self._local(plan.bins(plan.noise))] = 1
+        for band in plan.masks:
+            self._band[self._local(plan.bins(band))] = 0
+        self._weights = self._band.copy()
+        self._band_bins = self._passed_bins = float(self._band.sum())
+        self._expected, self._blocks = 0.0, 0
+
+    def integrate(self, carrier: Fit | None) -> Noise:
+        """Spoils the spectrum, so it comes last in a block."""
+        notched, response = slice(0, 0), np.zeros(0, np.float32)
+        if carrier:
+            # The notch alone would pass the window's sidelobes, 0.5 % of the carrier.
+            self._spectrum[carrier.bins][:] -= carrier.model
+            notched, response = self._notch(carrier)
+        self._blocks += 1
+        total, passed = self._sum(
+            self._weights, self._passed_bins, notched, response, 1 / min(self._blocks, AVERAGE_BLOCKS)
+        )
+        limits = self._floor * np.float32(total / self._expected if self._expected else 0)
+        if (self._peaks > threshold(1) * limits).any() or (self._sums > WIDE_RATIO * SEGMENT_BINS * limits).any():
+            mask = find_interference(self._spectrum.power(self._bins), 1).mask
+            if mask is not None:
+                weights = self._weights * ~mask
+                total, passed = self._sum(weights, float(weights.sum()), notched, response, 0)
+        share = 1 - passed / (self._band_bins - float(self._band[notched] @ (1 - response)))
+        spurs = self._refresh() if self._blocks % REFRESH_BLOCKS == 0 or self._blocks in (1, 3) else None
+        density = total / passed if passed >= LEAST_BINS and total > 0 else None
+        return Noise(density, passed * self._spectrum.efficiency, share if share > 1e-6 else 0.0, spurs)
+
+    def _sum(self, weights: Floats, count: float, notched: slice, response: Floats, gain: float) -> tuple[float, float]:
+        saved = weights[notched].copy()
+        weights[notched] *= response
+        pairs = self._spectrum[self._bins].view(np.float32)
+        survey(pairs, weights, self._average, np.float32(gain), self._sums, self._peaks)
+        weights[notched] = saved
+        return float(self._sums.sum()), count - float(saved @ (1 - response))
+
+    def _notch(self, carrier: Fit) -> tuple[slice, Floats]:
+        plan, width_hz = self._plan, notch_width_hz(self._plan, carrier.drift_hz_s)
+        centre, reach = round(carrier.hertz / plan.bin_hz), math.ceil(NOTCH_REACH * width_hz / 2 / plan.bin_hz)
+        part = self._local(range(centre - reach, centre + reach + 1))
+        offset_hz = np.arange(self._bins.start + part.start, self._bins.start + part.stop, dtype=np.float64)
+        return part, notch_power(offset_hz * plan.bin_hz - carrier.hertz, width_hz).astype(np.float32)
+
+    def _refresh(self) -> list[Spur]:
+        found = find_interference(self._average, min(self._blocks, 2 * AVERAGE_BLOCKS - 1))
+        np.multiply(self._band, 1 if found.mask is None else ~found.mask, out=self._weights)
+        counts = self._weights.reshape(-1, SEGMENT_BINS) @ np.ones(SEGMENT_BINS, np.float32)
+        self._floor, self._passed_bins, self._expected = found.floor, float(counts.sum()), float(counts @ found.floor)
+        peaks = found.peaks[np.argsort(-self._average[found.peaks])[:256]]
+        now = np.abs(self._spectrum[self._bins][peaks]) ** 2
+        return [
+            Spur(self._bins.start + int(peak), float(self._average[peak]), bool(power > self._average[peak] / 8))
+            for peak, power in zip(peaks, now, strict=True)
+        ]
+
+    def _local(self, bins: range) -> slice:
+        start, stop = (min(max(n - self._bins.start, 0), len(self._bins)) for n in (bins.start, bins.stop))
+        return slice(start, stop)

@@ -1,0 +1,78 @@
+"""A satellite's Doppler shift at a station, from a two-line element set. Nothing is downloaded."""
+
+import logging
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from sgp4.io import compute_checksum
+from skyfield.api import EarthSatellite, load, wgs84
+from skyfield.framelib import itrs
+
+from propagation.errors import InputError
+from propagation.readers.values import decode_text
+from propagation.times import DAY_NS, SECOND_NS
+
+log = logging.getLogger(__name__)
+
+LIGHT_KM_S = 299_792.458
+MAX_BYTES = 4096
+STALE_DAYS = 14.0
+STEP_NS, STEPS = SECOND_NS // 2, 128
+
+
+def read_elements(path: Path) -> Any:
+    try:
+        with path.open("rb") as file:
+            text = decode_text(file.read(MAX_BYTES)).replace("\N{NO-BREAK SPACE}", " ")
+    except OSError as error:
+        raise InputError(f"Cannot read the elements in {path} ({error.strerror}). Check the path.") from None
+    lines = [line for line in map(str.strip, text.splitlines()) if line[:2] in ("1 ", "2 ") and len(line) > 30]
+    if [line[0] for line in lines] != ["1", "2"]:
+        raise InputError(f"{path} must hold one two-line element set. Copy just your satellite's lines into it.")
+    for line in lines:
+        if len(line) != 69 or not line.isascii() or str(compute_checksum(line)) != line[-1]:
+            raise InputError(f"Line {line[0]} of the elements in {path} is damaged. Copy it again, spaces and all.")
+    satellite = EarthSatellite(*lines)
+    if lines[0][2:7] != lines[1][2:7] or satellite.model.error or not satellite.model.no_kozai > 0:
+        raise InputError(f"The elements in {path} describe no orbit. Copy them again.")
+    return satellite
+
+
+class Doppler:
+    """The file is read again each minute, so a running station takes up fresh elements."""
+
+    def __init__(
+        self, path: Path, sent_hz: float, latitude_deg: float, longitude_deg: float, altitude_m: float
+    ) -> None:
+        self._path, self._sent_hz, self._satellite = path, sent_hz, read_elements(path)
+        self._site, self._timescale = wgs84.latlon(latitude_deg, longitude_deg, altitude_m), load.timescale()
+        self._first, self._table_hz = 0, np.zeros(0)
+        self.stale = False
+        orbit = self._satellite.epoch + np.linspace(0, 2 * math.pi / self._satellite.model.no_kozai / 1440, 200)
+        speed_km_s = np.linalg.norm(self._satellite.at(orbit).frame_xyz_and_velocity(itrs)[1].km_per_s, axis=0).max()
+        self.most_hz = 1 + 1.05 * sent_hz * float(speed_km_s) / LIGHT_KM_S
+
+    def at(self, time_ns: int) -> tuple[float, float]:
+        """The shift, and its rate in hertz a second."""
+        step = (time_ns + STEP_NS // 2) // STEP_NS
+        if not 1 <= step - self._first < len(self._table_hz) - 1:
+            self._tabulate(step - 1)
+        before, middle, after = map(float, self._table_hz[step - self._first - 1 :][:3])
+        x, slope, bend = (time_ns - step * STEP_NS) / STEP_NS, (after - before) / 2, after - 2 * middle + before
+        return middle + x * (slope + x * bend / 2), (slope + x * bend) * SECOND_NS / STEP_NS
+
+    def _tabulate(self, first: int) -> None:
+        try:
+            self._satellite = read_elements(self._path)
+        except InputError as error:
+            log.warning("%s The last good elements stay in use.", error)
+        day, within_ns = divmod(first * STEP_NS, DAY_NS)
+        times = self._timescale.utc(1970, 1, 1 + day, 0, 0, (within_ns + STEP_NS * np.arange(STEPS)) / SECOND_NS)
+        seen = (self._satellite - self._site).at(times)
+        receding_km_s = np.sum(seen.xyz.km * seen.velocity.km_per_s, axis=0) / seen.distance().km
+        if not np.isfinite(receding_km_s).all():
+            raise InputError(f"The elements in {self._path} give no orbit at this date. Get elements nearer to it.")
+        self._first, self._table_hz = first, -self._sent_hz * receding_km_s / LIGHT_KM_S
+        self.stale = abs(times[0] - self._satellite.epoch) > STALE_DAYS
