@@ -31,9 +31,7 @@ def _print_version(asked: bool) -> None:
 
 @app.callback()
 def _start(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
-    ] = False,
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
 ) -> None:
     """A satellite beacon receiver and radiometer. Try `beaconrx demo`."""
     logging.basicConfig(format="%(levelname)s: %(message)s", level=logging.WARNING)

@@ -50,10 +50,10 @@ class Sample:
     def as_dict(self) -> dict[str, Any]:
         """The fields as a message or a CSV row has them: `time` in ISO 8601, and no meaningless digits."""
         values: dict[str, Any] = {"time": None if self.time_ns is None else format_utc(self.time_ns)}
-        for name in FIELDS[1:]:
+        for name, digits in _DECIMALS:
             value = getattr(self, name)
             if isinstance(value, float):
-                value = round(value, digits) if (digits := decimals(name)) else float(f"{value:.7g}")
+                value = round(value, digits) if digits else float(f"{value:.7g}")
             values[name] = value
         return values
 
@@ -64,3 +64,4 @@ def decimals(field: str) -> int | None:
 
 
 FIELDS = ("time", *(field.name for field in fields(Sample)[1:]))
+_DECIMALS = [(name, decimals(name)) for name in FIELDS[1:]]

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from dsp.beacon.carrier import decimated_size
+from dsp.beacon.carrier import slice_size
 from dsp.beacon.predictor import Guide
 from dsp.beacon.tracker import Tracker
-from dsp.front import kernels
-from dsp.front.samples import faults
+from dsp.front.faults import faults
+from dsp.front.samples import full_scale, zero_level
 from dsp.front.spectrum import Spectrum
 from dsp.measurement import Measurement
 from dsp.plan import make_plan
@@ -38,7 +38,7 @@ class Channel:
             raise SettingsError("Steering needs both steer and max_doppler_hz. Give both, or neither.")
         self._steer, self._guide = steer, Guide()
         self._plan = plan = make_plan(settings, sample_rate_hz, is_complex)
-        self._spectrum = Spectrum(plan, margin_bins=decimated_size(plan))
+        self._spectrum = Spectrum(plan, margin_bins=slice_size(plan, whole=True))
         self._tracker = Tracker(plan, self._spectrum)
         self._radiometer = Radiometer(plan, self._spectrum)
         self._partial: NDArray[Any] | None = None
@@ -52,8 +52,10 @@ class Channel:
 
     def prepare(self, dtype: np.dtype[Any]) -> None:
         """Load the compiled code for this sample type now, so that the first block is not late."""
+        tone = np.exp(0.25j * np.pi * np.arange(4000)).view(float).reshape(-1, 2) / 2
+        tone += np.random.default_rng(0).normal(0, 0.02, tone.shape)
+        Channel(ChannelSettings(), 8e3, True).feed((tone * full_scale(dtype) + zero_level(dtype)).astype(dtype))
         self._spectrum.prepare(dtype)
-        kernels.load()
 
     def feed(self, samples: NDArray[Any]) -> list[Measurement]:
         """Take the next samples: real, complex, or (I, Q) pairs; floats, or integers at their type's full scale."""
@@ -107,12 +109,11 @@ class Channel:
         )
 
     def _measure(self, start: int, block: NDArray[Any]) -> Measurement:
+        self._spectrum.load(block)  # first, since it leaves the block in the cache
         plan, flags = self._plan, faults(block)
         if flags & UNUSABLE:
             return self._empty(start, flags)
-        if (block[:: len(block) // 512] == block[0]).all() and (block == block[0]).all():
-            return self._empty(start, frozenset({"dropout"}))  # a stuck converter
-        blanked_share = self._spectrum.transform(block, self._tracker.hertz)
+        blanked_share = self._spectrum.transform(self._tracker.hertz)
         since_last_s, self._tracked_sample = (start - self._tracked_sample) / plan.sample_rate_hz, start
         if self._steer:
             self._guide = self._guide.then(*self._steer(start / plan.sample_rate_hz + plan.block_s / 2), since_last_s)

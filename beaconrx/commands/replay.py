@@ -71,7 +71,7 @@ def replay(
     from receiver.config.station import Station, WeatherConfig, load_station
     from receiver.intervals import Averager
     from receiver.outputs.csv_file import CsvWriter
-    from receiver.pipeline import Calibrator, Meter, blocks
+    from receiver.pipeline import Calibrator, Meter, blocks, file_blocks
     from receiver.sources.files import open_file
     from replay.stream import Paced
 
@@ -146,7 +146,7 @@ def replay(
         calibrator = Calibrator(CalibrationService(settings.calibration, lambda: weather), [(averager, deliver)])
         with common.progress_bar() as progress:
             task = progress.add_task("Replaying", total=source.info.total_samples)
-            for chunk, samples in blocks(Paced(source) if publish else source, stop):
+            for chunk, samples in blocks(Paced(source), stop) if publish else file_blocks(source, stop):
                 for row in meter.take(chunk, samples):
                     calibrator.take(row)
                 progress.advance(task, chunk.count)

@@ -1,17 +1,20 @@
 """The Chebyshev band-pass that follows the beacon, and the carrier fitted inside it."""
 
+import cmath
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from dsp.beacon.qfn import block_time, qfn
-from dsp.chebyshev import bandpass_power
+from dsp.beacon.qfn import qfn
+from dsp.chebyshev import response
+from dsp.compiled import Complexes, Floats, compiled
 from dsp.front.spectrum import Spectrum, fft_plan
-from dsp.plan import Plan
+from dsp.plan import MAX_DRIFT_HZ_S, Plan
 
 SIDE_BINS = 128
+UNSEEN = -1.0
 
 
 @dataclass(frozen=True)
@@ -28,109 +31,120 @@ class Fit:
     hertz: float
     drift_hz_s: float
     energy: float
-    bins: range
-    model: NDArray[np.complex64]
+    bins: range  # centred on the carrier
+    model: Complexes
+    left: Floats  # each bin's power with the carrier taken out; UNSEEN if it is masked or outside the band
+    guard: int  # bins on each side that the notch covers
+
+    def sides(self) -> list[Floats]:
+        """The noise below and above the notch."""
+        middle = len(self.left) // 2
+        sides = self.left[: middle - self.guard][-SIDE_BINS:], self.left[middle + self.guard + 1 :][:SIDE_BINS]
+        return [seen for side in sides if len(seen := side[side >= 0]) >= SIDE_BINS // 4]
 
 
-def decimated_size(plan: Plan) -> int:
-    return max(512, 1 << math.ceil(math.log2(plan.bandpass_hz / plan.bin_hz)))
+def notch_width_hz(plan: Plan, drift_hz_s: float) -> float:
+    """The notch also covers the carrier's sweep during the block."""
+    return plan.notch_hz + min(abs(drift_hz_s), 1.5 * MAX_DRIFT_HZ_S) * plan.block_s
+
+
+def slice_size(plan: Plan, whole: bool = False) -> int:
+    """Enough bins for the notch and the noise beside it, or for the `whole` band-pass."""
+    needed = notch_width_hz(plan, math.inf) / plan.bin_hz + 2 * SIDE_BINS + 4
+    return 1 << math.ceil(math.log2(max(needed, whole * plan.bandpass_hz / plan.bin_hz)))
 
 
 class Bandpass:
     """Inverting a slice of the spectrum filters and decimates in one step."""
 
-    def __init__(self, plan: Plan, spectrum: Spectrum) -> None:
-        self._plan, self._spectrum = plan, spectrum
-        self._size = size = decimated_size(plan)
-        offset_hz = np.arange(-size // 2, size // 2, dtype=np.float64) * plan.bin_hz
-        self._response = np.sqrt(bandpass_power(offset_hz, plan.bandpass_hz)).astype(np.float32)
+    def __init__(self, plan: Plan, spectrum: Spectrum, size: int) -> None:
+        self._plan, self._spectrum, self._size = plan, spectrum, size
+        self._bin_hz, self._block_s2 = plan.bin_hz, plan.block_s**2
+        self._response = np.sqrt(response(-size / 2 * plan.bin_hz, plan.bin_hz, size, plan.bandpass_hz, False))
         self._inverse, self._forward = fft_plan(size, inverse=True), fft_plan(size)
-        self._time = block_time(size).astype(np.float32)
+        self._narrow: dict[int, Any] = {}
         # Alternating signs move the slice's middle bin to zero frequency and back.
-        self._signs = np.where(np.arange(size) % 2, -1, 1).astype(np.float32)
-        self._taper = spectrum.taper(size) * self._signs
+        signs = np.where(np.arange(size) % 2, -1, 1).astype(np.float32)
+        self._signs, self._taper = (
+            signs.astype(np.complex64) / size,
+            (spectrum.taper(size) * signs).astype(np.complex64),
+        )
+        self._ones = np.ones(size, np.complex64)
+        self._masks = [plan.bins(mask) for mask in plan.masks]
 
     def estimate(self, hertz: float, half_width_hz: float, drift_hz_s: float, drift_reach_hz_s: float) -> Line:
         """QFN within half_width_hz of hertz."""
-        plan = self._plan
-        bins, offset = self._slice(hertz)
-        series = self._series(bins, 0.0, drift_hz_s)
-        half_width, reach = half_width_hz / plan.bin_hz, drift_reach_hz_s * plan.block_s**2
-        points = min(self._size, max(64, 1 << math.ceil(math.log2(4 * (half_width + reach / 2 + 1)))))
-        narrow = series.reshape(points, -1).sum(axis=1).astype(complex)
-        found = qfn(narrow, offset, min(half_width, points / 4), reach)
-        return Line(
-            hertz + (found.offset_bins - offset) * plan.bin_hz,
-            drift_hz_s + found.drift_bins / plan.block_s**2,
-            found.cells,
-        )
+        half_width, reach = half_width_hz / self._bin_hz, drift_reach_hz_s * self._block_s2
+        points = min(self._size, max(32, 1 << math.ceil(math.log2(3 * (half_width + reach / 2 + 1)))))
+        narrow = self._mix_down(hertz, drift_hz_s, points)
+        offset, drift, cells = qfn(narrow.input_array, narrow.output_array, min(half_width, 0.45 * points), reach)
+        return Line(hertz + offset * self._bin_hz, drift_hz_s + drift / self._block_s2, cells)
 
-    def baseband(self, hertz: float, drift_hz_s: float, points: int) -> NDArray[np.complex128]:
-        """The block mixed down to a few points, keeping the phase that the carrier has at its middle."""
-        bins, offset = self._slice(hertz)
-        turns = (bins.start + self._size // 2) * (1 - 1 / self._size) / 2
-        narrow = self._series(bins, offset, drift_hz_s).reshape(points, -1).sum(axis=1).astype(complex)
-        return np.asarray(narrow * np.exp(2j * np.pi * turns) / self._size)
+    def baseband(self, hertz: float, drift_hz_s: float, points: int) -> Complexes:
+        """The block mixed down to a few points, which sum to the carrier with the phase that it has at the middle."""
+        sign = -1 if round(hertz / self._bin_hz) % 2 else 1  # of the slice's own frequency, half a block in
+        return np.asarray(self._mix_down(hertz, drift_hz_s, points).output_array * np.float32(sign / points))
 
     def fit(self, hertz: float, drift_hz_s: float) -> Fit:
         """Fitting at the exact frequency, not at a bin, is what removes scalloping."""
-        bins, offset = self._slice(hertz)
-        np.multiply(self._phasor(offset, drift_hz_s), self._taper, out=self._forward.input_array)
-        self._forward.execute()
-        shape = self._forward.output_array
-        valid = self._spectrum.within(bins.start, bins.stop)
-        part = slice(valid.start - bins.start, valid.stop - bins.start)
-        shape = shape[part]
-        weights = shape * self._response[part]
-        norm = np.vdot(weights, shape).real
-        amplitude = np.vdot(weights, self._spectrum[valid]) / norm
-        energy = abs(complex(amplitude)) ** 2 * float(np.vdot(shape, shape).real)
-        return Fit(hertz, drift_hz_s, energy, valid, shape * amplitude)
+        (bins, offset), forward = self._slice(hertz), self._forward
+        _modulate(self._ones, self._taper, offset, drift_hz_s * self._block_s2, forward.input_array)
+        forward.execute()
+        valid, model, left = self._spectrum.valid, np.zeros(self._size, np.complex64), np.empty(self._size, np.float32)
+        first, last = max(valid.start - bins.start, 0), min(valid.stop - bins.start, self._size)
+        energy = _project(self._spectrum[bins], forward.output_array, self._response, first, last, model, left)
+        for masked in self._masks:
+            if masked.start < bins.stop and bins.start < masked.stop:
+                left[max(masked.start - bins.start, 0) : masked.stop - bins.start] = UNSEEN
+        guard = math.ceil(notch_width_hz(self._plan, drift_hz_s) / 2 / self._bin_hz)
+        return Fit(hertz, drift_hz_s, energy, bins, model, left, guard)
 
-    def sides(self, fit: Fit, count: int = SIDE_BINS) -> list[NDArray[np.float32]]:
-        """Bin powers below and above the notch, with the carrier and the DC mask left out."""
-        plan, centre = self._plan, round(fit.hertz / self._plan.bin_hz)
-        guard = math.ceil(notch_width_hz(plan, fit.drift_hz_s) / 2 / plan.bin_hz)
-        found = []
-        for start in (centre - guard - count, centre + guard + 1):
-            bins = self._spectrum.within(start, start + count)
-            power = np.abs(self.residual(fit, bins)) ** 2
-            if plan.dc_mask:
-                masked = plan.bins(plan.dc_mask)
-                if masked.start < bins.stop and bins.start < masked.stop:
-                    numbers = np.arange(bins.start, bins.stop)
-                    power = power[(numbers < masked.start) | (numbers >= masked.stop)]
-            if len(power) >= count // 4:
-                found.append(power)
-        return found
-
-    def residual(self, fit: Fit, bins: range) -> NDArray[np.complex64]:
-        """A copy of these bins with the fitted carrier taken out."""
-        rest = self._spectrum[bins].copy()
-        start, stop = max(bins.start, fit.bins.start), min(bins.stop, fit.bins.stop)
-        if start < stop:
-            rest[start - bins.start : stop - bins.start] -= fit.model[start - fit.bins.start : stop - fit.bins.start]
-        return rest
-
-    def _series(self, bins: range, offset_bins: float, drift_hz_s: float) -> NDArray[np.complex64]:
-        np.multiply(self._spectrum[bins], self._response, out=self._inverse.input_array)
-        self._inverse.execute()
-        series: NDArray[np.complex64] = self._inverse.output_array * self._signs
-        series *= self._phasor(-offset_bins, -drift_hz_s)
-        return series
+    def _mix_down(self, hertz: float, drift_hz_s: float, points: int) -> Any:
+        """An FFT plan holding the nearest bins and their series. Cutting bins lets no neighbour alias in."""
+        (bins, offset), inverse, forward = self._slice(hertz), self._inverse, self._forward
+        np.multiply(self._spectrum[bins], self._response, out=inverse.input_array)
+        inverse.execute()
+        _modulate(inverse.output_array, self._signs, -offset, -drift_hz_s * self._block_s2, forward.input_array)
+        forward.execute()
+        narrow, half = (
+            self._narrow.get(points) or self._narrow.setdefault(points, fft_plan(points, inverse=True)),
+            points // 2,
+        )
+        narrow.input_array[:half], narrow.input_array[half:] = forward.output_array[:half], forward.output_array[-half:]
+        narrow.input_array[half] = 0  # it has no partner on the other side, and would pull the estimate
+        narrow.execute()
+        return narrow
 
     def _slice(self, hertz: float) -> tuple[range, float]:
-        centre = round(hertz / self._plan.bin_hz)
-        return range(centre - self._size // 2, centre + self._size // 2), hertz / self._plan.bin_hz - centre
-
-    def _phasor(self, offset_bins: float, drift_hz_s: float) -> NDArray[np.complex64]:
-        sweep = np.float32(np.pi * drift_hz_s * self._plan.block_s**2)
-        phase = self._time * (np.float32(2 * np.pi * offset_bins) + sweep * self._time)
-        phasor = np.empty(self._size, np.complex64)
-        phasor.real, phasor.imag = np.cos(phase), np.sin(phase)
-        return phasor
+        centre = round(hertz / self._bin_hz)
+        return range(centre - self._size // 2, centre + self._size // 2), hertz / self._bin_hz - centre
 
 
-def notch_width_hz(plan: Plan, drift_hz_s: float) -> float:
-    """The notch also covers the carrier's sweep during the block."""
-    return plan.notch_hz + abs(drift_hz_s) * plan.block_s
+@compiled
+def _modulate(series: Complexes, window: Complexes, offset: float, sweep: float, out: Complexes) -> None:
+    """By a chirp of this frequency and drift, in bins, whose phase is zero at the middle."""
+    step = 1 / len(out)
+    phasor = cmath.exp(1j * math.pi * (sweep / 4 - offset))
+    turn = cmath.exp(1j * math.pi * step * (2 * offset + sweep * (step - 1)))
+    bend = cmath.exp(2j * math.pi * sweep * step**2)
+    for n in range(len(out)):
+        out[n] = series[n] * window[n] * phasor
+        phasor, turn = phasor * turn, turn * bend
+
+
+@compiled
+def _project(
+    bins: Complexes, shape: Complexes, gains: Floats, first: int, last: int, model: Complexes, left: Floats
+) -> float:
+    """Fits the shape to the bins from first to last, weighted by the band-pass. Returns the fit's energy."""
+    cross, norm, whole = 0j, 1e-300, 0.0
+    for n in range(first, last):
+        power = shape[n].real ** 2 + shape[n].imag ** 2
+        cross, norm, whole = cross + gains[n] * shape[n].conjugate() * bins[n], norm + gains[n] * power, whole + power
+    amplitude = cross / norm
+    left[:] = UNSEEN
+    for n in range(first, last):
+        model[n] = amplitude * shape[n]
+        rest = bins[n] - model[n]
+        left[n] = rest.real**2 + rest.imag**2
+    return abs(amplitude) ** 2 * whole

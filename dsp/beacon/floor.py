@@ -2,19 +2,31 @@
 
 import math
 
-import numpy as np
-from numpy.typing import NDArray
+from dsp.beacon.carrier import Fit
+from dsp.compiled import Floats, compiled
 
 CLIP = 6.0  # times the mean: a bin above this holds a line
 MEMORY_BLOCKS = 10
+FLOOR_BINS = 96  # on each side
 
 
-def robust_mean(power: NDArray[np.float32]) -> float:
-    """The mean of exponentially distributed bin powers, unmoved by a few lines among them."""
-    middle = len(power) // 2
-    first_guess = float(np.partition(power, middle)[middle]) / math.log(2)
-    kept = power[power <= CLIP * first_guess]
-    return float(kept.sum()) / len(kept) / (1 - CLIP / math.expm1(CLIP))
+@compiled
+def robust_mean(power: Floats, gap_start: int, gap_stop: int) -> tuple[float, int]:
+    """The mean of exponentially distributed bin powers, unmoved by a few lines among them, and how many it used.
+
+    Negative values and those in the gap are left out.
+    """
+    mean, used = 1e37, -1
+    for _ in range(50):
+        total, count = 0.0, 0
+        for n in range(len(power)):
+            if 0 <= power[n] <= CLIP * mean and not gap_start <= n < gap_stop:
+                total, count = total + power[n], count + 1
+        mean = total / max(count, 1) / (1 - CLIP / math.expm1(CLIP))
+        if count == used:
+            break
+        used = count
+    return mean, used
 
 
 class LocalFloor:
@@ -24,11 +36,13 @@ class LocalFloor:
         self.density = 1e-36
         self._blocks = 0
 
-    def update(self, sides: list[NDArray[np.float32]]) -> float:
-        if sides:
-            power = np.concatenate(sides)
-            density = max(robust_mean(power), 1e-36)
-            stepped = not self._blocks or abs(math.log(density / self.density)) > 5 / math.sqrt(len(power))
+    def update(self, fit: Fit) -> float:
+        middle, reach = len(fit.left) // 2, fit.guard + FLOOR_BINS
+        near = fit.left[middle - reach : middle + reach + 1]
+        density, count = robust_mean(near, FLOOR_BINS, len(near) - FLOOR_BINS)
+        if count >= 8:
+            density = max(density, 1e-36)
+            stepped = not self._blocks or abs(math.log(density / self.density)) > 5 / math.sqrt(count)
             self._blocks = 1 if stepped else min(self._blocks + 1, MEMORY_BLOCKS)
-            self.density += (density - self.density) / self._blocks
+            self.density = density if stepped else self.density + (density - self.density) / self._blocks
         return self.density

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dsp.front.kernels import Floats
+from dsp.compiled import Floats
 
 MARGIN = 10.0  # a line this much stronger than the rival at its place is something else
 MEMORY_S = 600.0  # counted only while the beacon is plain

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from dsp.beacon.carrier import Bandpass, Fit
+from dsp.beacon.carrier import Bandpass, Fit, slice_size
 from dsp.beacon.predictor import Guide
 from dsp.beacon.rivals import Rivals
 from dsp.front.kernels import SEGMENT_BINS
@@ -21,6 +21,7 @@ SIDE_RANK = 0.75
 class Search:
     def __init__(self, plan: Plan, spectrum: Spectrum, bandpass: Bandpass, rivals: Rivals) -> None:
         self._plan, self._spectrum, self._bandpass, self._rivals = plan, spectrum, bandpass, rivals
+        self._wide = Bandpass(plan, spectrum, slice_size(plan, whole=True)) if plan.steered else bandpass
 
     def strongest(self, band: Band, probability: float, guide: Guide) -> Fit | None:
         """The most powerful line that noise alone would give with at most this probability."""
@@ -36,7 +37,7 @@ class Search:
             half_hz = band.width_hz / tiles / 2
             windows += [(band.low_hz + (2 * n + 1) * half_hz, half_hz) for n in range(tiles)]
         for hertz, half_hz in windows:
-            line = self._bandpass.estimate(hertz, half_hz, guide.drift_hz_s, plan.max_drift_hz_s)
+            line = self._wide.estimate(hertz, half_hz, guide.drift_hz_s, plan.max_drift_hz_s)
             if line.hertz not in band or not plan.can_track(line.hertz):
                 continue
             fit = self._bandpass.fit(line.hertz, line.drift_hz_s)
@@ -71,7 +72,7 @@ class Search:
 
     def _stands_out(self, fit: Fit, cell_probability: float) -> bool:
         """Must clear both sides, so that the edge of a wide signal does not pass for a line."""
-        sides = self._bandpass.sides(fit)
+        sides = fit.sides()
         for side in sides:
             rank = int(SIDE_RANK * len(side))
             if fit.energy <= threshold(len(side), rank, cell_probability) * np.partition(side, rank - 1)[rank - 1]:

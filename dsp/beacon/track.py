@@ -14,7 +14,6 @@ from dsp.beacon.faint import POINTS, History, Sighting
 from dsp.beacon.floor import LocalFloor
 from dsp.beacon.power import PowerMeter
 from dsp.beacon.predictor import Guide, Predictor
-from dsp.front.spectrum import Spectrum
 from dsp.plan import Plan
 
 WIDE_BINS = 8  # how far a strong carrier may jump between blocks
@@ -25,7 +24,6 @@ EVIDENCE_CAP = 12.0  # log-likelihood
 KEEP_EVIDENCE = 9.0
 HOLD_CELLS = 2000  # frequencies, drifts and widths tried in a look
 LEVEL_GAIN = 0.15
-FLOOR_BINS = 64
 CUT_RATIO = 30.0  # no fade falls 15 dB from one block to the next
 
 
@@ -41,10 +39,10 @@ class Reading:
 
 
 class Track:
-    def __init__(self, plan: Plan, spectrum: Spectrum, bandpass: Bandpass, hertz: float, guide: Guide) -> None:
+    def __init__(self, plan: Plan, bandpass: Bandpass, hertz: float, guide: Guide) -> None:
         self._plan, self._bandpass, self._guide = plan, bandpass, guide
         self.path = Predictor(hertz, guide.drift_hz_s, plan.max_drift_hz_s)
-        self.meter, self.floor = PowerMeter(plan, spectrum, bandpass), LocalFloor()
+        self.meter, self.floor = PowerMeter(plan), LocalFloor()
         self._history = History(plan.block_s)
         self.locked = self.cut = False
         self.unseen_s = 0.0
@@ -64,7 +62,7 @@ class Track:
         """Lock on a line that a search found in this block."""
         self.path = path = Predictor(found.hertz, self._guide.drift_hz_s, self._plan.max_drift_hz_s)
         self._history.clear()
-        self.level = snr = found.energy / self._update_floor(found)
+        self.level = snr = found.energy / self.floor.update(found)
         self.locked, self._evidence = True, EVIDENCE_CAP
         self._observe_drift(found.drift_hz_s, snr)
         path.observe_frequency(found.hertz, self._frequency_variance(snr))
@@ -84,7 +82,7 @@ class Track:
     def hold(self) -> Reading:
         """Coast, and lock if the last seconds show a carrier along the path."""
         fit = self._bandpass.fit(self.path.hertz, self.path.drift_hz_s)
-        self._update_floor(fit)
+        self.floor.update(fit)
         sighting = self._look(2.5 * self._plan.bin_hz)
         if sighting.evidence >= KEEP_EVIDENCE:
             self._steer(sighting)
@@ -105,7 +103,7 @@ class Track:
             if not plan.can_track(line.hertz):
                 continue
             fit = bandpass.fit(line.hertz, line.drift_hz_s)
-            snr = fit.energy / (self._update_floor(fit) if reach_hz == near_hz else self.floor.density)
+            snr = fit.energy / (self.floor.update(fit) if reach_hz == near_hz else self.floor.density)
             alike = self.snr / 5 < snr and (reach_hz == near_hz or snr < 3 * self.snr)
             if snr >= STRONG_SNR and (alike or (reach_hz == near_hz and self.snr < CUT_RATIO * snr)):
                 best = fit
@@ -125,7 +123,7 @@ class Track:
         """Lean on the prediction: one block's own peak is now often noise."""
         plan, bandpass, path = self._plan, self._bandpass, self.path
         fit = bandpass.fit(path.hertz, path.drift_hz_s)
-        snr = fit.energy / self._update_floor(fit)
+        snr = fit.energy / self.floor.update(fit)
         self.cut = self.snr > CUT_RATIO * max(snr, WEAKEST_SNR)
         if self.cut:
             return None
@@ -148,8 +146,8 @@ class Track:
     def _look(self, reach_hz: float) -> Sighting:
         """The history is kept relative to the guide, so that an orbit's Doppler does not smear it."""
         path, guide = self.path, self._guide
-        series = self._bandpass.baseband(path.hertz, path.drift_hz_s, POINTS)
-        series *= np.exp(-2j * np.pi * guide.turns) / math.sqrt(self.floor.density)
+        scale = np.exp(-2j * np.pi * guide.turns) / math.sqrt(self.floor.density)
+        series = scale * self._bandpass.baseband(path.hertz, path.drift_hz_s, POINTS)
         own = path.hertz - guide.hertz, path.drift_hz_s - guide.drift_hz_s
         self._history.add(series, *own)
         return self._history.look(*own, reach_hz)
@@ -165,9 +163,6 @@ class Track:
         self.level += LEVEL_GAIN * (energy / density - self.level)
         self.level = min(self.level, 4 * self.snr + 2 * STRONG_SNR)  # keeps up with a fast fade
         return Reading(fit, energy / self._plan.block_s, density)
-
-    def _update_floor(self, fit: Fit) -> float:
-        return self.floor.update(self._bandpass.sides(fit, FLOOR_BINS))
 
     def _frequency_variance(self, snr: float) -> float:
         """The Cramer-Rao bound, with the excess that Quinn-Fernandes has near threshold."""

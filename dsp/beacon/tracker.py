@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from dsp.beacon.carrier import Bandpass, Fit
+from dsp.beacon.carrier import Bandpass, Fit, slice_size
 from dsp.beacon.floor import robust_mean
 from dsp.beacon.predictor import Guide
 from dsp.beacon.rivals import Rivals, Spur
@@ -22,7 +22,7 @@ STEADY_HZ_S = 3.0
 class Tracker:
     def __init__(self, plan: Plan, spectrum: Spectrum) -> None:
         self._plan, self._spectrum = plan, spectrum
-        self._bandpass, self._rivals = Bandpass(plan, spectrum), Rivals(spectrum.valid)
+        self._bandpass, self._rivals = Bandpass(plan, spectrum, slice_size(plan)), Rivals(spectrum.valid)
         self._search = Search(plan, spectrum, self._bandpass, self._rivals)
         self._guide = Guide()
         self._track: Track | None = None  # the beacon, locked or last seen
@@ -103,7 +103,7 @@ class Tracker:
         return next(filter(None, (self._search.strongest(band, probability, self._guide) for band in bands)), None)
 
     def _new_track(self, hertz: float) -> Track:
-        return Track(self._plan, self._spectrum, self._bandpass, hertz, self._guide)
+        return Track(self._plan, self._bandpass, hertz, self._guide)
 
     def _adopt(self, track: Track, fit: Fit | None) -> Reading:
         old, hertz = self._track, fit.hertz if fit else track.path.hertz
@@ -169,4 +169,4 @@ class Tracker:
         else:
             limit_dbhz = WANDERING_LIMIT_DBHZ if track and track.meter.spread else STEADY_LIMIT_DBHZ
         power = self._spectrum.power(self._spectrum.within(centre - 256, centre + 257))
-        return robust_mean(power) * float(10 ** (limit_dbhz / 10)) if len(power) else 0.0
+        return robust_mean(power, 0, 0)[0] * float(10 ** (limit_dbhz / 10))

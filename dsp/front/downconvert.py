@@ -1,4 +1,4 @@
-"""A decimating complex band-pass FIR filter, run as small matrix products.
+"""A decimating complex band-pass FIR filter.
 
 There is no mixer: decimation folds the band to f mod (rate / decimation), which
 only renumbers FFT bins. Each block stands alone, so the filter has no state.
@@ -10,14 +10,12 @@ import numpy as np
 import pyfftw
 from numpy.typing import NDArray
 
-from dsp.front.kernels import LANES, ROWS, polyphase
+from dsp.front.polyphase import GROUP, LANES, TAPS_PER_OUTPUT, polyphase
 from dsp.front.samples import zero_level
 from dsp.plan import CLEAN_SHARE, Plan
 
-TAPS_PER_OUTPUT = 11
-GUARD_OUTPUTS = 6  # at each end of a block, where the filter is not full
-KAISER_BETA = 9.5
-OUTPUTS_PER_ROW = LANES // 2
+GUARD_OUTPUTS = TAPS_PER_OUTPUT // 2  # at each end of a block, where the filter is not full
+KAISER_BETA = 8.6
 PIECE_VALUES = 2048
 
 
@@ -33,15 +31,12 @@ class DownConverter:
         self._time = time
         taps = self._lowpass * np.exp(-2j * np.pi * plan.span.centre_hz / plan.sample_rate_hz * time)
 
-        shape = (time.size + (OUTPUTS_PER_ROW - 1) * plan.decimation, components, OUTPUTS_PER_ROW)
-        matrix = pyfftw.zeros_aligned(shape, "complex64", n=64)
-        for output in range(OUTPUTS_PER_ROW):
-            start = output * plan.decimation
-            matrix[start : start + time.size, :, output] = np.outer(taps, [1, 1j][:components])
-        self._matrix = matrix.reshape(-1, OUTPUTS_PER_ROW).view(np.float32)
-        self._hop = OUTPUTS_PER_ROW * plan.decimation * components
-        rows = ROWS * max(PIECE_VALUES // (ROWS * self._hop), 1)
-        self._piece = pyfftw.zeros_aligned((rows - 1) * self._hop + len(self._matrix), "float32", n=64)
+        flat = np.outer(taps, [1, 1j][:components]).ravel()
+        weights = np.pad(flat, (0, -len(flat) % LANES)).reshape(-1, LANES)
+        self._taps = pyfftw.byte_align(np.hstack([weights.real, weights.imag]).astype(np.float32), n=64)
+        self._hop = plan.decimation * components
+        outputs = GROUP * max(PIECE_VALUES // (GROUP * self._hop), 8)
+        self._piece = pyfftw.zeros_aligned((outputs - 1) * self._hop + weights.size, "float32", n=64)
 
     def gain(self, offset_hz: NDArray[np.float64]) -> NDArray[np.float64]:
         """Amplitude response at offsets from the centre of the span."""
@@ -50,6 +45,7 @@ class DownConverter:
         return np.asarray(np.interp(offset_hz, knots_hz, response))
 
     def run(self, block: NDArray[Any], out: NDArray[np.complex64]) -> None:
+        """What lands in the guards is for the caller's taper to remove."""
         out[:GUARD_OUTPUTS] = out[-GUARD_OUTPUTS:] = 0
-        results = out[GUARD_OUTPUTS:-GUARD_OUTPUTS].view(np.float32)
-        polyphase(block.reshape(-1), np.float32(zero_level(block.dtype)), self._hop, self._matrix, self._piece, results)
+        results = out[GUARD_OUTPUTS : len(out) - GUARD_OUTPUTS + GROUP - 1].view(np.float32)
+        polyphase(block.reshape(-1), np.float32(zero_level(block.dtype)), self._hop, self._taps, self._piece, results)

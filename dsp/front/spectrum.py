@@ -50,6 +50,7 @@ class Spectrum:
         self._first = self.valid.start - margin_bins
         self._bins = np.zeros(len(self.valid) + 2 * margin_bins, np.complex64)
         self._scale = np.sqrt((1 if plan.is_complex else 2) * plan.decimation / plan.sample_rate_hz / energy)
+        self._full_scale = 1.0
         self._gain = None  # for each real and each imaginary part
         if self._converter:
             offset_hz = np.arange(self.valid.start, self.valid.stop) * plan.bin_hz - plan.span.centre_hz
@@ -78,14 +79,18 @@ class Spectrum:
     def prepare(self, dtype: np.dtype[Any]) -> None:
         if self._converter:
             self._converter.run(np.zeros((1, 1), dtype), np.zeros(4 * GUARD_OUTPUTS, np.complex64))
+            scale(self._head, self._head, np.float32(1), self._head[:0])
 
-    def transform(self, block: NDArray[Any], beacon_hz: float | None) -> float:
-        """Returns the share of the block that impulses took."""
-        series = self._fft.input_array
+    def load(self, block: NDArray[Any]) -> None:
+        series, self._full_scale = self._fft.input_array, full_scale(block.dtype)
         if self._converter:
             self._converter.run(block, series)
         else:
             to_float(block.reshape(-1), series.view(np.float32))
+
+    def transform(self, beacon_hz: float | None) -> float:
+        """Of the block last loaded. Returns the share of it that impulses took."""
+        series = self._fft.input_array
         impulses = self._blanker.find(series)
         series[: len(self._head)] *= self._head
         series[-len(self._tail) :] *= self._tail
@@ -95,7 +100,7 @@ class Spectrum:
         folded, bins = self._fft.output_array, self[self.valid]
         start = self.valid.start % len(series)
         split = min(len(folded) - start, len(bins))
-        factor, pairs = np.float32(self._scale / full_scale(block.dtype)), bins.view(np.float32)
+        factor, pairs = np.float32(self._scale / self._full_scale), bins.view(np.float32)
         for source, at in ((folded[start : start + split], 0), (folded[: len(bins) - split], 2 * split)):
             values = source.view(np.float32)
             if self._gain is None:

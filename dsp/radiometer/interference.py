@@ -5,21 +5,23 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from dsp.front.kernels import SEGMENT_BINS, Floats
+from dsp.compiled import Floats, compiled
+from dsp.front.kernels import SEGMENT_BINS
 
 SIGMAS = 5.4
 WIDE_RATIO = 2.5  # a receiver's own ripple stays under this
 LEAK = 0.3  # of one bin's noise: what a spur's skirts may leave outside its mask
+
+Indices = NDArray[np.intp]
 
 
 @dataclass(frozen=True)
 class Interference:
     floor: Floats  # for each segment
     mask: NDArray[np.bool_] | None
-    peaks: NDArray[np.intp]  # the bins of narrow lines
+    peaks: Indices  # the bins of narrow lines
 
 
 def threshold(looks: float) -> float:
@@ -28,36 +30,77 @@ def threshold(looks: float) -> float:
 
 
 def find_interference(power: Floats, looks: float) -> Interference:
-    grid = power.reshape(-1, SEGMENT_BINS)
-    means = grid @ np.full(SEGMENT_BINS, 1 / SEGMENT_BINS, np.float32)
-    floor = _highest_neighbour(_running_median(means, 3, 1))
-    hot = np.flatnonzero(grid > np.float32(threshold(looks)) * floor[:, None])
+    means, highest = np.empty((2, len(power) // SEGMENT_BINS), np.float32)
+    _summarise(power, means, highest)
+    floor, ratio = _highest_neighbour(_running_median(means, 3, 1)), threshold(looks)
     half = min(max(len(means) // 8, 3), 32)
     stride = max(half // 4, 1)
     wide = means > WIDE_RATIO * _highest_neighbour(_running_median(means, half, stride)).repeat(stride)[: len(means)]
+    hot = np.flatnonzero(highest > np.float32(ratio) * floor)
     if not len(hot) and not wide.any():
         return Interference(floor, None, hot)
-
-    # A line's skirts fall as 1 / d^2 until the taper takes over, and then as 1 / d^6.
-    strength = 2.5 * power[hot].astype(float) / np.maximum(floor[hot // SEGMENT_BINS], 1e-30) / LEAK
-    reach = np.ceil(np.minimum(strength / np.pi**2, np.maximum((1621 * strength) ** 0.2, 30))).astype(int)
-    size = len(power)
-    edges = np.bincount(np.maximum(hot - reach, 0), minlength=size + 1)
-    edges -= np.bincount(np.minimum(hot + reach + 1, size), minlength=size + 1)
-    mask = edges.cumsum()[:size] > 0
-    # A segment that is loud only for its lines is masked already.
-    rest = np.where(mask, 0, power).reshape(grid.shape).mean(axis=1)
-    mask |= _highest_neighbour(wide & (rest > means / 2)).repeat(SEGMENT_BINS)
-
-    near = power[np.clip(hot[:, None] + np.arange(-11, 12), 0, size - 1)]
-    sides = np.maximum(near[:, :8].mean(axis=1), near[:, -8:].mean(axis=1))
-    narrow = (power[hot] >= near[:, 8:15].max(axis=1)) & (power[hot] > 0.8 * threshold(looks) * sides)
-    return Interference(floor, mask, hot[narrow])
+    mask, peaks = np.zeros(len(power), bool), np.empty(len(hot) * SEGMENT_BINS, np.intp)
+    count = _mask_lines(power, floor, hot, ratio, mask, peaks)
+    if wide.any():
+        # A segment that is loud only for its lines is masked already.
+        grid, masked = power.reshape(-1, SEGMENT_BINS), mask.reshape(-1, SEGMENT_BINS)
+        wide[wide] = np.where(masked[wide], 0, grid[wide]).mean(axis=1) > means[wide] / 2
+        masked[_highest_neighbour(wide)] = True
+    return Interference(floor, mask, peaks[:count])
 
 
+@compiled
+def _summarise(power: Floats, means: Floats, highest: Floats) -> None:
+    size, bits, highest_bits = len(power) // len(means), power.view(np.int32), highest.view(np.int32)
+    for row in range(len(means)):
+        values, value_bits, total, peak = power[row * size :], bits[row * size :], np.float32(0), np.int32(0)
+        for n in range(size):
+            total, peak = total + values[n], np.int32(max(peak, value_bits[n]))
+        means[row], highest_bits[row] = total / size, peak
+
+
+@compiled
+def _mask_lines(
+    power: Floats, floor: Floats, hot: Indices, ratio: float, mask: NDArray[np.bool_], peaks: Indices
+) -> int:
+    """Masks each bin that stands out in the `hot` segments, with its skirts. Returns how many were narrow peaks."""
+    size, last, count = len(power) // len(floor), len(power) - 1, 0
+    for row in hot:
+        for n in range(row * size, (row + 1) * size):
+            if power[n] <= ratio * floor[row]:
+                continue
+            # A line's skirts fall as 1 / d^2 until the taper takes over, and then as 1 / d^6.
+            strength = 2.5 * power[n] / max(floor[row], 1e-30) / LEAK
+            reach = math.ceil(min(strength / math.pi**2, max((1621 * strength) ** 0.2, 30.0), last))
+            mask[max(n - reach, 0) : n + reach + 1] = True
+            top, below, above = True, 0.0, 0.0
+            for distance in range(1, 12):
+                before, after = power[max(n - distance, 0)], power[min(n + distance, last)]
+                if distance <= 3:
+                    top &= power[n] >= max(before, after)
+                else:
+                    below, above = below + before / 8, above + after / 8
+            if top and power[n] > 0.8 * ratio * max(below, above):
+                peaks[count], count = n, count + 1
+    return count
+
+
+@compiled
 def _running_median(values: Floats, half: int, stride: int) -> Floats:
-    windows = sliding_window_view(np.pad(values, half, mode="reflect"), 2 * half + 1)[::stride]
-    return np.partition(windows, half, axis=1)[:, half]
+    """Reflects at the ends. Counting ranks is faster than sorting windows this small."""
+    last, width = len(values) - 1, 2 * half + 1
+    padded, medians = np.empty(last + width, np.float32), np.empty(last // stride + 1, np.float32)
+    for n in range(len(padded)):
+        padded[n] = values[max(last - abs(last - abs(n - half)), 0)]
+    for index in range(len(medians)):
+        window, median = padded[index * stride :], np.float32(0)
+        for candidate in window[:width]:
+            lower = np.int32(0)
+            for n in range(width):
+                lower = np.int32(lower + (window[n] < candidate))
+            median = max(median, candidate if lower <= half else median)
+        medians[index] = median
+    return medians
 
 
 def _highest_neighbour(values: NDArray[Any]) -> NDArray[Any]:

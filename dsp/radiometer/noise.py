@@ -11,8 +11,9 @@ import numpy as np
 
 from dsp.beacon.carrier import Fit, notch_width_hz
 from dsp.beacon.rivals import Spur
-from dsp.chebyshev import NOTCH_REACH, notch_power
-from dsp.front.kernels import SEGMENT_BINS, Floats, survey
+from dsp.chebyshev import NOTCH_REACH, response
+from dsp.compiled import Floats, compiled
+from dsp.front.kernels import SEGMENT_BINS, survey
 from dsp.front.spectrum import Spectrum
 from dsp.plan import Band, Plan
 from dsp.radiometer.interference import WIDE_RATIO, find_interference, threshold
@@ -20,6 +21,7 @@ from dsp.radiometer.interference import WIDE_RATIO, find_interference, threshold
 AVERAGE_BLOCKS = 20
 REFRESH_BLOCKS = 10
 LEAST_BINS = 8
+PEAK_RATIO = threshold(1)
 
 
 @dataclass(frozen=True)
@@ -44,48 +46,45 @@ class Radiometer:
             self._band[self._local(plan.bins(band))] = 0
         self._weights = self._band.copy()
         self._band_bins = self._passed_bins = float(self._band.sum())
+        self._pairs, self._no_notch = spectrum[self._bins].view(np.float32), np.zeros(0, np.float32)
         self._expected, self._blocks = 0.0, 0
 
     def integrate(self, carrier: Fit | None) -> Noise:
         """Spoils the spectrum, so it comes last in a block."""
-        notched, response = slice(0, 0), np.zeros(0, np.float32)
+        first, notch = 0, self._no_notch
         if carrier:
             # The notch alone would pass the window's sidelobes, 0.5 % of the carrier.
             self._spectrum[carrier.bins][:] -= carrier.model
-            notched, response = self._notch(carrier)
+            first, notch = self._notch(carrier)
         self._blocks += 1
-        total, passed = self._sum(
-            self._weights, self._passed_bins, notched, response, 1 / min(self._blocks, AVERAGE_BLOCKS)
-        )
-        limits = self._floor * np.float32(total / self._expected if self._expected else 0)
-        if (self._peaks > threshold(1) * limits).any() or (self._sums > WIDE_RATIO * SEGMENT_BINS * limits).any():
+        total, passed = self._sum(self._weights, self._passed_bins, first, notch, 1 / min(self._blocks, AVERAGE_BLOCKS))
+        if _stands_out(self._sums, self._peaks, self._floor, total / self._expected if self._expected else 0.0):
             mask = find_interference(self._spectrum.power(self._bins), 1).mask
             if mask is not None:
                 weights = self._weights * ~mask
-                total, passed = self._sum(weights, float(weights.sum()), notched, response, 0)
-        share = 1 - passed / (self._band_bins - float(self._band[notched] @ (1 - response)))
+                total, passed = self._sum(weights, float(weights.sum()), first, notch, 0)
+        share = 1 - passed / (self._band_bins - _removed(self._band, first, notch))
         spurs = self._refresh() if self._blocks % REFRESH_BLOCKS == 0 or self._blocks in (1, 3) else None
         density = total / passed if passed >= LEAST_BINS and total > 0 else None
-        return Noise(density, passed * self._spectrum.efficiency, share if share > 1e-6 else 0.0, spurs)
+        return Noise(density, passed * self._spectrum.efficiency, share if share > 1e-9 else 0.0, spurs)
 
-    def _sum(self, weights: Floats, count: float, notched: slice, response: Floats, gain: float) -> tuple[float, float]:
-        saved = weights[notched].copy()
-        weights[notched] *= response
-        pairs = self._spectrum[self._bins].view(np.float32)
-        survey(pairs, weights, self._average, np.float32(gain), self._sums, self._peaks)
-        weights[notched] = saved
-        return float(self._sums.sum()), count - float(saved @ (1 - response))
+    def _sum(self, weights: Floats, count: float, first: int, notch: Floats, gain: float) -> tuple[float, float]:
+        """The power that passes, and how many bins' worth it is."""
+        total = survey(self._pairs, weights, first, notch, self._average, gain, self._sums, self._peaks)
+        return total, count - _removed(weights, first, notch)
 
-    def _notch(self, carrier: Fit) -> tuple[slice, Floats]:
-        plan, width_hz = self._plan, notch_width_hz(self._plan, carrier.drift_hz_s)
-        centre, reach = round(carrier.hertz / plan.bin_hz), math.ceil(NOTCH_REACH * width_hz / 2 / plan.bin_hz)
+    def _notch(self, carrier: Fit) -> tuple[int, Floats]:
+        bin_hz, width_hz = self._plan.bin_hz, notch_width_hz(self._plan, carrier.drift_hz_s)
+        centre, reach = round(carrier.hertz / bin_hz), math.ceil(NOTCH_REACH * width_hz / 2 / bin_hz)
         part = self._local(range(centre - reach, centre + reach + 1))
-        offset_hz = np.arange(self._bins.start + part.start, self._bins.start + part.stop, dtype=np.float64)
-        return part, notch_power(offset_hz * plan.bin_hz - carrier.hertz, width_hz).astype(np.float32)
+        first_hz = (self._bins.start + part.start) * bin_hz - carrier.hertz
+        return part.start, response(first_hz, bin_hz, part.stop - part.start, width_hz, True)
 
     def _refresh(self) -> list[Spur]:
         found = find_interference(self._average, min(self._blocks, 2 * AVERAGE_BLOCKS - 1))
-        np.multiply(self._band, 1 if found.mask is None else ~found.mask, out=self._weights)
+        self._weights[:] = self._band
+        if found.mask is not None:
+            self._weights[found.mask] = 0
         counts = self._weights.reshape(-1, SEGMENT_BINS) @ np.ones(SEGMENT_BINS, np.float32)
         self._floor, self._passed_bins, self._expected = found.floor, float(counts.sum()), float(counts @ found.floor)
         peaks = found.peaks[np.argsort(-self._average[found.peaks])[:256]]
@@ -98,3 +97,20 @@ class Radiometer:
     def _local(self, bins: range) -> slice:
         start, stop = (min(max(n - self._bins.start, 0), len(self._bins)) for n in (bins.start, bins.stop))
         return slice(start, stop)
+
+
+@compiled
+def _removed(weights: Floats, first: int, notch: Floats) -> float:
+    total = 0.0
+    for n in range(len(notch)):
+        total += weights[first + n] * (1.0 - notch[n])
+    return total
+
+
+@compiled
+def _stands_out(sums: Floats, peaks: Floats, floor: Floats, scale: float) -> bool:
+    """Whether this block has interference that the masks do not cover."""
+    found = False
+    for n in range(len(floor)):
+        found |= (peaks[n] > PEAK_RATIO * scale * floor[n]) | (sums[n] > WIDE_RATIO * SEGMENT_BINS * scale * floor[n])
+    return found

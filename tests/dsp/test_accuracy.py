@@ -3,7 +3,7 @@ import pytest
 from scipy import signal
 
 from dsp.beacon.qfn import block_time, quinn_fernandes
-from dsp.chebyshev import bandpass_power, notch_power
+from dsp.chebyshev import response
 from tests.dsp.twin import measure_block
 from tests.signals import DENSITY, column, db, mean_cn0_dbhz, measure, noise_error_db, scene
 
@@ -31,16 +31,23 @@ def test_agrees_with_the_float64_twin_block_by_block(rate_hz, real, beacon_hz, s
 
 
 def test_the_filters_are_scipys_tenth_order_chebyshev_ii():
-    for ours, kind, width_hz in ((bandpass_power, "lowpass", 50e3), (notch_power, "highpass", 250.0)):
-        offset_hz = np.linspace(0.01, 3, 500) * width_hz
+    for kind, width_hz in (("lowpass", 50e3), ("highpass", 250.0)):
+        offset_hz = (0.01 + 0.006 * np.arange(500)) * width_hz
         design = signal.cheby2(10, 80, width_hz / 2, kind, analog=True, output="zpk")
         expected = np.abs(signal.freqs_zpk(*design, offset_hz)[1]) ** 2
-        np.testing.assert_allclose(ours(-offset_hz, width_hz), expected, rtol=1e-6, atol=1e-14)
+        np.testing.assert_allclose(
+            response(-0.01 * width_hz, -0.006 * width_hz, 500, width_hz, kind == "highpass"),
+            expected,
+            rtol=1e-6,
+            atol=1e-14,
+        )
 
 
 @pytest.mark.parametrize("bins", [-3.5, 0.0, 0.27, 7.49])
 def test_quinn_fernandes_converges_on_a_clean_tone(bins):
-    assert quinn_fernandes(np.exp(2j * np.pi * bins * block_time(64)), bins + 0.2) == pytest.approx(bins, abs=1e-4)
+    assert quinn_fernandes(np.exp(2j * np.pi * bins * block_time(64)).astype("c8"), bins + 0.4, 0.5) == pytest.approx(
+        bins, abs=1e-4
+    )
 
 
 @pytest.mark.parametrize("cn0_dbhz", [35, 56])

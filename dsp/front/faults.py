@@ -1,0 +1,56 @@
+"""Faults that show in the raw samples, before any filtering."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dsp.compiled import compiled
+from dsp.front.samples import full_scale, zero_level
+
+RAIL = 0.99  # 127/128, the top of an 8-bit converter, must count
+CLIPPED_SHARE = 1e-4  # Gaussian noise has lost 0.001 dB
+OVERLOADED_SHARE = 1e-2  # 0.08 dB
+
+
+def faults(block: NDArray[Any]) -> frozenset[str]:
+    """Flags for a block of shape (samples, components)."""
+    values, dtype = block.reshape(-1), block.dtype
+    scale, zero = full_scale(dtype), zero_level(dtype)
+    stretch = max(len(block) // 2048, 48) * block.shape[1]
+    if dtype.kind == "f":  # without their signs, floats sort as integers do, with NaN on top
+        bits = np.dtype(f"i{dtype.itemsize}")
+        _, high, filled = _scan(values.view(bits), bits.type(np.iinfo(bits).max), stretch, 0)
+        peak = float(bits.type(high).view(dtype))
+    else:
+        low, high, filled = _scan(values, ~dtype.type(0), stretch, int(zero))
+        peak = max(high - zero, zero - low) / scale
+    if not peak < 1e12:  # NaN, infinity, or too large to square in float32
+        return frozenset({"bad_samples"})
+    # Recorders fill lost samples with zeros, and a converter can stick. Either would read as a fade.
+    if filled or (
+        values.item(0) == block.item(-1, 0) and (block[::97] == block[0]).all() and (block == block[0]).all()
+    ):
+        return frozenset({"dropout"})
+    if not RAIL <= peak <= 1.01:  # floats past full scale have no known rail
+        return frozenset()
+    railed = np.count_nonzero(values >= zero + RAIL * scale) + np.count_nonzero(values <= zero - RAIL * scale)
+    if railed > OVERLOADED_SHARE * values.size:
+        return frozenset({"clipped", "overloaded"})
+    return frozenset({"clipped"} if railed > CLIPPED_SHARE * values.size else ())
+
+
+@compiled
+def _scan(values: NDArray[Any], mask: Any, stretch: int, zero: int) -> tuple[int, int, bool]:
+    """The extremes, and whether any stretch is all zeros. That finds every run of two stretches."""
+    kind = values.dtype.type
+    lowest = highest = kind(values[0] & mask)
+    filled = False
+    for first in range(0, len(values), stretch):
+        part = values[first : first + stretch]
+        low = high = kind(part[0] & mask)
+        for n in range(len(part)):
+            low, high = min(low, kind(part[n] & mask)), max(high, kind(part[n] & mask))
+        filled |= low == high and int(low) in (0, zero) and len(part) == stretch
+        lowest, highest = min(lowest, low), max(highest, high)
+    return lowest, highest, filled
