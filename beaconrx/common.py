@@ -1,11 +1,14 @@
 """What several commands share."""
 
+import gc
 import json
 import re
 import signal
+import sys
 import threading
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
@@ -83,6 +86,17 @@ def naming_flags(*names: str) -> Iterator[None]:
     except (InputError, SettingsError) as error:
         pattern = rf"(?<![\w/.:'-])(?<!not a )({'|'.join(names)})(?![\w/-]|\.\w)"
         raise InputError(re.sub(pattern, lambda match: "--" + match[1].replace("_", "-"), str(error))) from None
+
+
+def load_signal_path() -> None:
+    """Sooner than on first use: the collector need not walk the compiler's objects, then or at exit."""
+    gc.disable()
+    modules: dict[str, Any] = sys.modules
+    modules.setdefault("scipy.fftpack", None)  # pyFFTW would spend 0.3 s loading it, for wrappers that we never use
+    import_module("receiver.pipeline")
+    import_module("dsp.compiled").start_compiler()
+    gc.freeze()
+    gc.enable()
 
 
 def stop_on_signals() -> threading.Event:

@@ -20,3 +20,8 @@ def compiled(function: Function) -> Function:
     except RuntimeError:  # no folder for the cache, so compile at each start
         result = numba.njit(**options)(function)
     return result
+
+
+@compiled
+def start_compiler() -> None:
+    """numba does most of its loading at the first call of any compiled function."""

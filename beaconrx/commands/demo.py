@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from beaconrx.common import naming_flags, override, stop_on_signals
+from beaconrx.common import load_signal_path, naming_flags, override, stop_on_signals
 from propagation import InputError
 
 
@@ -16,6 +16,7 @@ def demo(
 ) -> None:
     """Run a simulated, calibrated Q-band station in real time. A shower starts after 15 s."""
     stop = stop_on_signals()
+    load_signal_path()
 
     from rich.console import Console
 

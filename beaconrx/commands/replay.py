@@ -60,6 +60,7 @@ def replay(
     altitude_m: Annotated[float | None, _option("Of the station.", ORBIT)] = None,
 ) -> None:
     """Measure the beacon and the noise in a recording."""
+    common.load_signal_path()
     from calibration.sample import FIELDS, Sample
     from calibration.service import CalibrationService
     from calibration.settings import Weather

@@ -2,7 +2,7 @@
 
 import signal
 
-from beaconrx.common import ConfigFlag, StationArgument, station_path, stop_on_signals
+from beaconrx.common import ConfigFlag, StationArgument, load_signal_path, station_path, stop_on_signals
 from propagation import InputError
 
 
@@ -11,6 +11,7 @@ def run(station_file: StationArgument = None, config: ConfigFlag = None) -> None
     stop, path = stop_on_signals(), station_path(station_file, config)
     signal.signal(signal.SIGHUP, signal.SIG_IGN)  # until there is something to reload
 
+    load_signal_path()
     from receiver.config.station import load_station
     from receiver.daemon.service import Daemon
     from receiver.daemon.systemd import start_logging

@@ -10,10 +10,11 @@ import numpy as np
 import pyfftw
 from numpy.typing import NDArray
 
-from dsp.front.polyphase import GROUP, LANES, TAPS_PER_OUTPUT, polyphase
+from dsp.front.polyphase import GROUP, UNIT_BYTES, arrange, polyphase
 from dsp.front.samples import zero_level
 from dsp.plan import CLEAN_SHARE, Plan
 
+TAPS_PER_OUTPUT = 10
 GUARD_OUTPUTS = TAPS_PER_OUTPUT // 2  # at each end of a block, where the filter is not full
 KAISER_BETA = 8.6
 PIECE_VALUES = 2048
@@ -31,12 +32,9 @@ class DownConverter:
         self._time = time
         taps = self._lowpass * np.exp(-2j * np.pi * plan.span.centre_hz / plan.sample_rate_hz * time)
 
-        flat = np.outer(taps, [1, 1j][:components]).ravel()
-        weights = np.pad(flat, (0, -len(flat) % LANES)).reshape(-1, LANES)
-        self._taps = pyfftw.byte_align(np.hstack([weights.real, weights.imag]).astype(np.float32), n=64)
-        self._hop = plan.decimation * components
-        outputs = GROUP * max(PIECE_VALUES // (GROUP * self._hop), 8)
-        self._piece = pyfftw.zeros_aligned((outputs - 1) * self._hop + weights.size, "float32", n=64)
+        self._taps, self._hop = np.outer(taps, [1, 1j][:components]).ravel(), plan.decimation * components
+        self._count = GROUP * max(PIECE_VALUES // (GROUP * self._hop), 2)
+        self._tables: dict[Any, tuple[NDArray[Any], NDArray[Any], float]] = {}
 
     def gain(self, offset_hz: NDArray[np.float64]) -> NDArray[np.float64]:
         """Amplitude response at offsets from the centre of the span."""
@@ -44,8 +42,20 @@ class DownConverter:
         response = np.cos(2 * np.pi * np.outer(knots_hz / self._rate_hz, self._time)) @ self._lowpass
         return np.asarray(np.interp(offset_hz, knots_hz, response))
 
-    def run(self, block: NDArray[Any], out: NDArray[np.complex64]) -> None:
-        """What lands in the guards is for the caller's taper to remove."""
+    def run(self, block: NDArray[Any], out: NDArray[np.complex64]) -> float:
+        """Returns the factor by which the results are too large."""
+        kind = np.int16 if block.dtype.itemsize <= 2 else np.float32  # which multiplies twice as fast
+        taps, piece, factor = self._tables.get(kind) or self._tables.setdefault(kind, self._table(kind))
         out[:GUARD_OUTPUTS] = out[-GUARD_OUTPUTS:] = 0
-        results = out[GUARD_OUTPUTS : len(out) - GUARD_OUTPUTS + GROUP - 1].view(np.float32)
-        polyphase(block.reshape(-1), np.float32(zero_level(block.dtype)), self._hop, self._taps, self._piece, results)
+        zero, results = np.array(zero_level(block.dtype), int).astype(kind)[()], out[GUARD_OUTPUTS:-GUARD_OUTPUTS]
+        polyphase(block.reshape(-1), zero, self._hop, taps, piece, self._count, results.view(np.float32))
+        return factor
+
+    def _table(self, kind: type[np.number[Any]]) -> tuple[NDArray[Any], NDArray[Any], float]:
+        taps, factor = arrange(self._taps, self._hop, kind), 1.0
+        if kind is np.int16:  # as large as no samples can overflow a lane's sum with, so rounding stays near -95 dB
+            lanes = np.abs(taps).reshape(len(taps), -1, 2).sum(axis=(0, 2))
+            factor = float(min(32767 / np.abs(taps).max(), (65535 - len(taps)) / lanes.max()))
+            taps = np.rint(taps * factor)
+        piece = pyfftw.zeros_aligned((self._count + TAPS_PER_OUTPUT) * self._hop + UNIT_BYTES, kind, n=64)
+        return pyfftw.byte_align(np.ascontiguousarray(taps, kind), n=64), piece, factor

@@ -11,10 +11,11 @@ from numpy.typing import NDArray
 
 from dsp.compiled import Floats, compiled
 
-TAPS_PER_OUTPUT = 10
-LANES = 16 if binding.get_host_cpu_features().get("avx512f") else 8
-GROUP = 4  # outputs made together: their eight sums stay in registers
-USUAL_HOP = 8  # the paper's IF; a constant lets the compiler unroll it and share loads between outputs
+LANES = 16 if binding.get_host_cpu_features().get("avx512f") else 8  # of 32 bits, in a vector
+UNIT_BYTES = 16  # of samples, copied across a vector
+VECTOR_OUTPUTS = LANES // 8  # each takes four lanes for its real part, and four for its imaginary one
+SUMS = 8  # enough independent ones to hide the multipliers' latency
+GROUP = SUMS * VECTOR_OUTPUTS
 
 
 @intrinsic  # type: ignore[untyped-decorator]
@@ -37,61 +38,78 @@ def _prefetch(_: Any, values: Any, index: Any) -> Any:
 def _filter_group(_: Any, values: Any, start: Any, hop: Any, taps: Any, out: Any, at: Any) -> Any:
     """GROUP complex outputs, `hop` values apart, from `start` into `out[at:]`. Nothing is checked against bounds.
 
-    Each row of `taps` is LANES real parts and then LANES imaginary ones. This is written as vectors because
-    BLAS takes no overlapping rows, and the compiler's own vectors are half as fast.
+    This is written as vectors because BLAS takes no overlapping rows, and the compiler's own are half as fast.
     """
+    whole = values.dtype == numba.int16
+    kind, unit = (ir.IntType(16), UNIT_BYTES // 2) if whole else (ir.FloatType(), UNIT_BYTES // 4)
+    width, floats = unit * LANES // 4, ir.VectorType(ir.FloatType(), LANES)
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         x, weights, results = (context.make_array(signature.args[n])(context, builder, arguments[n]) for n in (0, 3, 4))
-        vector, integer = ir.VectorType(ir.FloatType(), LANES), arguments[1].type
+        integer, wide = arguments[1].type, ir.VectorType(ir.IntType(32), width)
 
-        def load(pointer: Any, index: Any) -> Any:
-            return builder.load(builder.gep(builder.bitcast(pointer, vector.as_pointer()), [index]), align=4)
+        def vector_at(pointer: Any, index: Any, element: Any, count: int) -> Any:
+            return builder.bitcast(builder.gep(pointer, [index]), ir.VectorType(element, count).as_pointer())
 
-        def add_neighbours(a: Any, b: Any, count: int) -> Any:
-            picks = (ir.Constant(ir.VectorType(ir.IntType(32), count), list(range(n, 2 * count, 2))) for n in (0, 1))
-            return builder.fadd(*(builder.shuffle_vector(a, b, pick) for pick in picks))
+        def pick(a: Any, b: Any, indices: list[int]) -> Any:
+            return builder.shuffle_vector(a, b, ir.Constant(ir.VectorType(ir.IntType(32), len(indices)), indices))
 
-        offsets = [builder.add(arguments[1], builder.mul(arguments[2], integer(n))) for n in range(GROUP)]
-        sums = [cgutils.alloca_once_value(builder, ir.Constant(vector, [-0.0] * LANES)) for _ in range(2 * GROUP)]
-        rows = builder.udiv(
-            builder.add(builder.mul(arguments[2], integer(TAPS_PER_OUTPUT)), integer(LANES - 1)), integer(LANES)
-        )
-        with cgutils.for_range(builder, rows) as loop:
-            row = builder.mul(loop.index, integer(2))
-            parts = [load(weights.data, builder.add(row, integer(n))) for n in (0, 1)]
-            for n, total in enumerate(sums):
-                samples = load(builder.gep(x.data, [offsets[n // 2]]), loop.index)
-                product = builder.fmul(samples, parts[n % 2], flags=("contract",))
-                builder.store(builder.fadd(builder.load(total), product, flags=("contract",)), total)
-        totals = [builder.load(total) for total in sums]
-        while len(totals) > 1:
-            totals = [add_neighbours(a, b, LANES) for a, b in zip(totals[::2], totals[1::2], strict=True)]
-        result = totals[0] if LANES == 2 * GROUP else add_neighbours(totals[0], totals[0], 2 * GROUP)
-        target = builder.bitcast(builder.gep(results.data, [arguments[5]]), result.type.as_pointer())
-        builder.store(result, target, align=4)
+        def multiply_add(total: Any, a: Any, b: Any) -> Any:
+            if not whole:
+                return builder.fadd(total, builder.fmul(a, b, flags=("contract",)), flags=("contract",))
+            products = builder.mul(builder.sext(a, wide), builder.sext(b, wide))  # LLVM makes this one instruction
+            return builder.add(total, builder.add(*(pick(products, products, [*range(n, width, 2)]) for n in (0, 1))))
+
+        def add_neighbours(a: Any, b: Any) -> Any:
+            evens = [first + n for first in range(0, LANES, 4) for n in (0, 2, LANES, LANES + 2)]
+            return builder.fadd(pick(a, b, evens), pick(a, b, [n + 1 for n in evens]))
+
+        zero = ir.Constant(ir.VectorType(ir.IntType(32), LANES) if whole else floats, None)
+        sums = [cgutils.alloca_once_value(builder, zero) for _ in range(SUMS)]
+        starts = [
+            builder.add(arguments[1], builder.mul(arguments[2], integer(n))) for n in range(0, GROUP, VECTOR_OUTPUTS)
+        ]
+        with cgutils.for_range(builder, builder.extract_value(weights.shape, 0)) as loop:
+            row = builder.load(vector_at(weights.data, builder.mul(loop.index, integer(width)), kind, width), align=2)
+            for first, total in zip(starts, sums, strict=True):
+                index = builder.add(first, builder.mul(loop.index, integer(unit)))
+                samples = builder.load(vector_at(x.data, index, kind, unit), align=2)
+                copies = pick(samples, samples, [n % unit for n in range(width)])
+                builder.store(multiply_add(builder.load(total), copies, row), total)
+        totals = [builder.sitofp(builder.load(total), floats) if whole else builder.load(total) for total in sums]
+        for n in range(0, SUMS, 4):
+            parts = add_neighbours(add_neighbours(*totals[n : n + 2]), add_neighbours(*totals[n + 2 : n + 4]))
+            result = pick(parts, parts, [4 * part + which for which in range(4) for part in range(LANES // 4)])
+            index = builder.add(arguments[5], integer(n * LANES // 4))
+            builder.store(result, vector_at(results.data, index, ir.FloatType(), LANES), align=4)
         return context.get_dummy_value()
 
     return numba.void(values, numba.intp, numba.intp, taps, out, numba.intp), generate
 
 
+def arrange(taps: NDArray[Any], hop: int, dtype: type[np.number[Any]]) -> NDArray[Any]:
+    """Complex taps as `polyphase` takes them, not yet rounded: a vector for each unit of samples."""
+    unit = UNIT_BYTES // np.dtype(dtype).itemsize
+    rows = -(-(len(taps) + (VECTOR_OUTPUTS - 1) * hop) // unit)
+    table = np.zeros((VECTOR_OUTPUTS, 2, rows * unit))
+    for n in range(VECTOR_OUTPUTS):
+        table[n, :, n * hop :][:, : len(taps)] = taps.real, taps.imag
+    return table.reshape(-1, rows, unit).transpose(1, 0, 2).reshape(rows, -1)
+
+
 @compiled
-def polyphase(values: NDArray[Any], zero: np.float32, hop: int, taps: Floats, piece: Floats, out: Floats) -> None:
-    """Fills `out` with complex outputs in whole groups, a piece at a time. `piece` is scratch that stays in cache."""
-    groups, per_piece = len(out) // (2 * GROUP), (len(piece) - len(taps) * LANES + hop) // (GROUP * hop)
-    for first in range(0, groups, per_piece):
-        source = values[first * GROUP * hop :][: len(piece)]
+def polyphase(
+    values: NDArray[Any], zero: Any, hop: int, taps: NDArray[Any], piece: NDArray[Any], count: int, out: Floats
+) -> None:
+    """Fills `out` with complex outputs, `count` at a time: whole groups, from a `piece` that stays in cache."""
+    line, outputs = 64 // values.itemsize, len(out) // 2
+    for wanted in range(0, outputs if outputs >= count else 0, count):
+        first = min(wanted, outputs - count)
+        source = values[first * hop :][: len(piece)]
         for n in range(len(source)):
-            piece[n] = np.float32(source[n]) - zero
+            piece[n] = piece.dtype.type(source[n]) - zero
         piece[len(source) :] = 0
-        ahead, line = (first + 2 * per_piece) * GROUP * hop, 64 // values.itemsize
-        for group in range(min(per_piece, groups - first)):
-            start, at = group * GROUP * hop, (first + group) * 2 * GROUP
-            if hop == USUAL_HOP:
-                for n in range(0, GROUP * USUAL_HOP, line):
-                    _prefetch(values, ahead + start + n)
-                _filter_group(piece, group * GROUP * USUAL_HOP, USUAL_HOP, taps, out, at)
-            else:
-                for n in range(0, GROUP * hop, line):
-                    _prefetch(values, ahead + start + n)
-                _filter_group(piece, start, hop, taps, out, at)
+        for group in range(0, count, GROUP):
+            for n in range(0, GROUP * hop, line):
+                _prefetch(values, (first + 2 * count + group) * hop + n)
+            _filter_group(piece, group * hop, hop, taps, out, 2 * (first + group))

@@ -84,7 +84,7 @@ class Spectrum:
     def load(self, block: NDArray[Any]) -> None:
         series, self._full_scale = self._fft.input_array, full_scale(block.dtype)
         if self._converter:
-            self._converter.run(block, series)
+            self._full_scale *= self._converter.run(block, series)
         else:
             to_float(block.reshape(-1), series.view(np.float32))
 
