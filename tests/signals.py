@@ -3,6 +3,7 @@
 import numpy as np
 
 from dsp import Channel, ChannelSettings
+from dsp.measurement import Mean
 
 DENSITY_DBFS_HZ = -90.0
 DENSITY = 10 ** (DENSITY_DBFS_HZ / 10)
@@ -45,3 +46,18 @@ def mean_cn0_dbhz(rows):
 
 def noise_error_db(rows):
     return db(np.mean(column(rows, "noise_density")) / DENSITY)
+
+
+def each_second(rows):
+    means = []
+    for number, row in enumerate(rows):
+        if number % 10:
+            means[-1].add(row)
+        else:
+            means.append(Mean(row))
+    return [mean.result() for mean in means]
+
+
+def filtered(x, rate_hz, gain_db):
+    """`gain_db` is a function of frequency."""
+    return np.fft.ifft(np.fft.fft(x) * 10 ** (gain_db(np.fft.fftfreq(len(x), 1 / rate_hz)) / 20))

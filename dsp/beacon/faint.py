@@ -13,6 +13,7 @@ SHORT_BLOCKS, LONG_BLOCKS = 10, 30
 ENOUGH = 25.0
 DRIFTS = np.arange(-2, 3)
 LINE_WIDTHS_HZ = (0.0, 1.5, 5.0, 14.0)  # a wandering carrier is not coherent for seconds
+BESIDE_BINS = np.outer([-1, 1], [3, 4, 5, 6])
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,7 @@ class Sighting:
     offset_hz: float  # from the prediction, now
     drift_hz_s: float
     evidence: float  # noise alone reaches it at one frequency with a probability under exp(-evidence)
+    clutter: float = 1.0  # the level right beside the line, as a multiple of the floor
 
 
 class History:
@@ -53,19 +55,25 @@ class History:
         straightened = series * np.exp(-1j * np.pi * np.outer(drifts, (time_s - middle_s) ** 2))
         step_hz, reach = 1 / (4 * span_s), round(4 * span_s * reach_hz)
         margin = round(max(LINE_WIDTHS_HZ) / step_hz / 2)
-        power = (
-            np.abs(np.fft.fft(straightened, 4 * len(series))[:, np.arange(-reach - margin, reach + margin + 1)]) ** 2
-        )
-        sums = np.pad(power.cumsum(axis=1), ((0, 0), (1, 0))) / blocks
-        best = Sighting(0.0, 0.0, 0.0)
+        power = np.abs(np.fft.fft(straightened, 4 * len(series))) ** 2 / blocks
+        sums = np.pad(power[:, np.arange(-reach - margin, reach + margin + 1)].cumsum(axis=1), ((0, 0), (1, 0)))
+        # The top of a wide signal stands above the floor too, but not above what is right beside it.
+        sides = power[len(drifts) // 2, np.outer([-1, 1], np.arange(12 * blocks, 28 * blocks))].mean(axis=1)
+        clutter = max(float(sides.max() / (1 + 1 / np.sqrt(blocks))), 1.0)
+        best = Sighting(0.0, 0.0, 0.0, clutter)
         for width_hz in LINE_WIDTHS_HZ:
             half = round(width_hz / step_hz / 2)
             means = (sums[:, margin + half + 1 :] - sums[:, margin - half : -2 * half - 1])[:, : 2 * reach + 1]
             rows = means if not half else means[len(drifts) // 2][None]
             row, column = np.unravel_index(rows.argmax(), rows.shape)
-            level = max(float(rows[row, column]) / (2 * half + 1), 1.0)
-            evidence = max((2 * half + 1) / 4, 1) * (level - 1 - np.log(level))  # Chernoff's bound
+            # A neighbour's sidelobes repeat in every block, which makes a comb of lines one bin apart.
+            teeth = (column - reach + 4 * blocks * BESIDE_BINS)[..., None] + np.arange(-half, half + 1)
+            comb = power[len(drifts) // 2 if half else row, teeth % power.shape[1]].mean(axis=(1, 2)).max()
+            cells = max((2 * half + 1) / 4, 1)
+            comb /= 1 + 1.5 / np.sqrt(cells)  # what luck adds to it
+            level = max(float(rows[row, column] / (2 * half + 1) / max(clutter, comb)), 1.0)
+            evidence = cells * (level - 1 - np.log(level))  # Chernoff's bound
             if evidence > best.evidence:
                 drift = 0.0 if half else float(drifts[row])
-                best = Sighting(float(column - reach) * step_hz - drift * middle_s, drift, float(evidence))
+                best = Sighting(float(column - reach) * step_hz - drift * middle_s, drift, float(evidence), clutter)
         return best

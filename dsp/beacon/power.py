@@ -31,6 +31,12 @@ class PowerMeter:
         self._sides = 1.0, 1.0
         self.spread = 0.0  # the share of the carrier that a steady fit misses, if that is significant
 
+    @property
+    def no_carrier(self) -> bool:
+        """Whether the power fills the notch, as a modulated signal's does. Phase noise falls away from the middle."""
+        outer = self._both(self._shares, -1) - self._both(self._shares, self._widest // 2)
+        return self.spread > 0.7 and outer > 0.2
+
     def energy(self, fit: Fit, density: float, fitted_share: float, level: float) -> float:
         """With the noise removed. `level` is the usual signal-to-noise ratio, so that luck picks no width."""
         sweep = min(round(abs(fit.drift_hz_s) * self._block_s2 / 2), fit.guard)

@@ -8,8 +8,8 @@ import numpy as np
 from dsp.compiled import Floats
 
 MARGIN = 10.0  # a line this much stronger than the rival at its place is something else
-MEMORY_S = 600.0  # counted only while the beacon is plain
-OWN_BINS = 4
+MEMORY_S = 600.0
+OWN_BINS, WANDER_BINS = 4, 16
 _DISTANCE = np.abs(np.arange(-64, 65))
 SHAPE = np.where(_DISTANCE <= 3, 1, 0.3 / np.maximum(_DISTANCE - 2, 1) ** 2).astype(np.float32)
 
@@ -34,18 +34,24 @@ class Rivals:
     def includes(self, number: int, energy: float) -> bool:
         return bool(energy < self._limits[number - self._first])
 
-    def note(self, spurs: list[Spur], beacon_bin: int | None, seconds: float) -> None:
-        """Without the beacon in plain view, only the known rivals are followed."""
-        if beacon_bin is not None and self._any:
-            self._limits *= np.float32(math.exp(-seconds / MEMORY_S))
-        for spur in spurs:
-            at = spur.bin - self._first
+    def sits_at(self, number: int, energy: float) -> bool:
+        """Whether a rival that matters at this energy lies within three bins."""
+        at = number - self._first
+        return self._any and bool(energy < self._limits[at] >= self._limits[at - 8 : at + 9].max())
+
+    def note(self, spurs: list[Spur], beacon_bin: int | None, spread_energy: float, seconds: float) -> None:
+        """Without the beacon in plain view, only the known rivals are followed. Its own phase noise is no rival."""
+        levels = {}
+        for spur in filter(lambda spur: spur.present, spurs):
+            at, level = spur.bin - self._first, MARGIN * spur.energy
             if beacon_bin is None:
-                rival = 0.5 * MARGIN * spur.energy < self._limits[at]
-            else:
-                rival = abs(spur.bin - beacon_bin) > OWN_BINS
-            if rival and spur.present:
-                near = self._limits[at - 64 : at + 65]
-                level = MARGIN * spur.energy if beacon_bin is not None else self._limits[at]
-                np.maximum(near, np.float32(level) * SHAPE, out=near)
-                self._any = True
+                if self.sits_at(spur.bin, level / 2) and self._limits[at] < 4 * level:
+                    levels[at] = float(self._limits[at])
+            elif (distance := abs(spur.bin - beacon_bin)) > (WANDER_BINS if spread_energy else OWN_BINS):
+                levels[at] = level if spur.energy > 8 * spread_energy / distance**2 else 0.0
+        if self._any:
+            self._limits *= np.float32(math.exp(-seconds / MEMORY_S))
+        for at, level in levels.items():
+            near = self._limits[at - 64 : at + 65]
+            np.maximum(near, np.float32(level) * SHAPE, out=near)
+            self._any = True

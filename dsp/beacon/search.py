@@ -9,6 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from dsp.beacon.carrier import Bandpass, Fit, slice_size
 from dsp.beacon.predictor import Guide
 from dsp.beacon.rivals import Rivals
+from dsp.compiled import Floats
 from dsp.front.kernels import SEGMENT_BINS
 from dsp.front.spectrum import Spectrum
 from dsp.plan import Band, Plan
@@ -16,6 +17,8 @@ from dsp.plan import Band, Plan
 CANDIDATES = 5
 CANDIDATE_SNR = 11.0  # a carrier at the threshold still passes after losing 3.9 dB between two bins
 SIDE_RANK = 0.75
+NEAR_BINS, RAISED = np.r_[-26:-2, 3:27], 1.2
+WIDEST_BINS = 12  # a line spread over more, as by a sweep past max_drift_hz_s, cannot be measured
 
 
 class Search:
@@ -44,7 +47,7 @@ class Search:
             cells = line.cells * max(band.width_hz / (2 * half_hz), 1)
             if self._rivals.includes(round(fit.hertz / plan.bin_hz), fit.energy):
                 continue
-            if self._stands_out(fit, probability / cells) and not self._is_sidelobe(fit):
+            if self._stands_out(fit, probability / cells) and _is_narrow(fit) and not self._is_sidelobe(fit):
                 found.append(fit)
         return max(found, key=lambda fit: fit.energy, default=None)
 
@@ -71,13 +74,16 @@ class Search:
         return [float(bins.start + row * SEGMENT_BINS + columns[row]) * plan.bin_hz for row in rows]
 
     def _stands_out(self, fit: Fit, cell_probability: float) -> bool:
-        """Must clear both sides, so that the edge of a wide signal does not pass for a line."""
-        sides = fit.sides()
-        for side in sides:
-            rank = int(SIDE_RANK * len(side))
-            if fit.energy <= threshold(len(side), rank, cell_probability) * np.partition(side, rank - 1)[rank - 1]:
-                return False
-        return bool(sides)
+        """Must clear both sides, and the nearest bins if they are higher, or a wide signal's edge or top would pass."""
+        levels = [_ranked(side) for side in fit.sides()]
+        near = fit.left[len(fit.left) // 2 + NEAR_BINS]
+        if (
+            levels
+            and len(near := near[near >= 0]) >= 16
+            and (level := _ranked(near))[2] > RAISED * max(levels[0][2], levels[-1][2])
+        ):
+            levels.append(level)
+        return bool(levels) and all(fit.energy > threshold(n, rank, cell_probability) * at for n, rank, at in levels)
 
     def _is_sidelobe(self, fit: Fit) -> bool:
         """Whether a stronger line, perhaps masked or outside the search, would leak this much here."""
@@ -85,6 +91,16 @@ class Search:
         bins = self._spectrum.within(centre - SEGMENT_BINS, centre + SEGMENT_BINS + 1)
         distance = np.maximum(np.abs(np.arange(bins.start, bins.stop) - centre), 1)
         return bool((self._spectrum.power(bins) / distance**2).max() > 1.5 * fit.energy)
+
+
+def _ranked(powers: Floats) -> tuple[int, int, float]:
+    rank = int(SIDE_RANK * len(powers))
+    return len(powers), rank, float(np.partition(powers, rank - 1)[rank - 1])
+
+
+def _is_narrow(fit: Fit) -> bool:
+    near = fit.left[len(fit.left) // 2 - 32 :][:65]
+    return bool(np.clip(near, 0, fit.energy).sum() < WIDEST_BINS * fit.energy)
 
 
 @lru_cache(maxsize=256)

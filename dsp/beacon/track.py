@@ -73,6 +73,9 @@ class Track:
         reading = self._follow_strong() if self.level >= FAINT_SNR else None
         if reading is None and (reading := self._follow_weak()) is None:
             self.lose()
+        elif self.meter.no_carrier:
+            self.meter, reading = PowerMeter(self._plan), None
+            self.lose()
         return reading
 
     def lose(self) -> None:
@@ -104,7 +107,7 @@ class Track:
                 continue
             fit = bandpass.fit(line.hertz, line.drift_hz_s)
             snr = fit.energy / (self.floor.update(fit) if reach_hz == near_hz else self.floor.density)
-            alike = self.snr / 5 < snr and (reach_hz == near_hz or snr < 3 * self.snr)
+            alike = self.snr / 5 < snr and (reach_hz == near_hz or snr < 3 * max(self.snr, self.level))
             if snr >= STRONG_SNR and (alike or (reach_hz == near_hz and self.snr < CUT_RATIO * snr)):
                 best = fit
             if alike:
@@ -128,8 +131,11 @@ class Track:
         if self.cut:
             return None
         expected = min(max(self.level, WEAKEST_SNR), STRONG_SNR)
-        self._evidence = min(self._evidence + _log_likelihood(snr, expected), EVIDENCE_CAP)
         sighting = self._look(1.5 * plan.bin_hz)
+        likelihood = _log_likelihood(snr / sighting.clutter, max(expected / sighting.clutter, WEAKEST_SNR))
+        if self.meter.spread:  # a wandering carrier can miss the prediction for a block or two
+            likelihood = max(likelihood, -EVIDENCE_CAP / 5)
+        self._evidence = min(self._evidence + likelihood, EVIDENCE_CAP)
         if sighting.evidence >= KEEP_EVIDENCE:
             self._evidence = max(self._evidence, WEAKEST_SNR)
             if self.level < FAINT_SNR:
@@ -140,7 +146,7 @@ class Track:
         if self.level < WEAKEST_SNR:
             return self._reading(fit, fitted_share=0.0)
         line = bandpass.estimate(path.hertz, min(0.4 * plan.bin_hz + path.sigma_hz, plan.bin_hz), path.drift_hz_s, 0.0)
-        gain = path.observe_frequency(line.hertz, self._frequency_variance(self.level))
+        gain = path.observe_frequency(line.hertz, self._frequency_variance(min(self.level, 0.2 + 2 * snr)))
         return self._reading(bandpass.fit(path.hertz, path.drift_hz_s), fitted_share=gain)
 
     def _look(self, reach_hz: float) -> Sighting:
@@ -161,7 +167,8 @@ class Track:
         energy = self.meter.energy(fit, density, fitted_share, self.level)
         self.snr = fit.energy / density
         self.level += LEVEL_GAIN * (energy / density - self.level)
-        self.level = min(self.level, 4 * self.snr + 2 * STRONG_SNR)  # keeps up with a fast fade
+        most = (math.sqrt(max(self.snr, energy / density)) + 3) ** 2  # noise explains no more
+        self.level = min(self.level, 2 * most if self.meter.spread else most)  # keeps up with a fast fade
         return Reading(fit, energy / self._plan.block_s, density)
 
     def _frequency_variance(self, snr: float) -> float:

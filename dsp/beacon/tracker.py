@@ -51,7 +51,7 @@ class Tracker:
         elif track:
             track.unseen_s += since_last_s
         if track and track.locked:
-            if self._held(track) and self._plan.can_track(track.path.hertz):
+            if self._held(track) and self._in_view(track):
                 reading = self._better_line(track) or track.follow()
             else:
                 track.lose()
@@ -62,7 +62,8 @@ class Tracker:
         plan, track = self._plan, self._track
         plain = track and track.locked and self._plain and track.snr >= STRONG_SNR and self._home is None
         beacon_bin = round(track.path.hertz / plan.bin_hz) if track and plain else None
-        self._rivals.note(spurs, beacon_bin, self._now_s - self._reviewed_s)
+        spread_energy = track.meter.spread * track.level * track.floor.density if track else 0.0
+        self._rivals.note(spurs, beacon_bin, spread_energy, self._now_s - self._reviewed_s)
         self._reviewed_s, self._review_due = self._now_s, True
         if (track and self._held(track)) or (self._trial and self._trial.unseen_s < TRIAL_S):
             return
@@ -74,6 +75,14 @@ class Tracker:
     def _held(self, track: Track) -> bool:
         plan = self._plan
         return track.unseen_s <= plan.hold_s + 1.5 * plan.block_s and track.path.hertz in plan.trackable
+
+    def _in_view(self, track: Track) -> bool:
+        """Not under a mask, and not so weak beside a rival that the rival would pass for it."""
+        plan, hertz = self._plan, track.path.hertz
+        if not plan.can_track(hertz):
+            return False
+        strong = track.locked and track.level >= STRONG_SNR
+        return strong or not self._rivals.sits_at(round(hertz / plan.bin_hz), STRONG_SNR * track.floor.density)
 
     def _bands(self) -> list[Band]:
         plan = self._plan
@@ -88,10 +97,10 @@ class Tracker:
             reach_hz = WIDE_BINS * plan.bin_hz + plan.max_drift_hz_s * track.unseen_s
             if fit := self._strongest([Band.around(track.path.hertz, 2 * reach_hz) & plan.trackable]):
                 return self._adopt(self._new_track(fit.hertz) if track.cut else track, fit)
-            return track.hold() if plan.can_track(track.path.hertz) else Reading()
+            return track.hold() if self._in_view(track) else Reading()
         if fit := self._strongest(self._bands()):
             return self._adopt(self._new_track(fit.hertz), fit)
-        if self._trial and plan.can_track(self._trial.path.hertz):
+        if self._trial and self._in_view(self._trial):
             trial, reading = self._trial, self._trial.hold()
             if trial.locked:
                 self._adopt(trial, None)
@@ -154,7 +163,7 @@ class Tracker:
         else:
             flags.add("holding" if track and self._held(track) else "searching")
         where_hz = track.path.hertz if track else self._bands()[0].centre_hz
-        if track and not plan.can_track(where_hz):
+        if track and not self._in_view(track):
             flags.add("beacon_at_dc" if plan.at_dc(where_hz) else "beacon_masked")
         elif track and track.cut:
             flags.add("beacon_cut")
@@ -169,4 +178,6 @@ class Tracker:
         else:
             limit_dbhz = WANDERING_LIMIT_DBHZ if track and track.meter.spread else STEADY_LIMIT_DBHZ
         power = self._spectrum.power(self._spectrum.within(centre - 256, centre + 257))
-        return robust_mean(power, 0, 0)[0] * float(10 ** (limit_dbhz / 10))
+        floor, near = robust_mean(power, 0, 0)[0], self._spectrum.power(range(centre - 8, centre + 9))
+        clutter = float(near[:6].sum() + near[-6:].sum()) / 12 - 2.5 * floor  # a neighbour's skirts hide more
+        return float(max(floor * 10 ** (limit_dbhz / 10), clutter * 10 ** (SWEEPING_LIMIT_DBHZ / 10)))

@@ -15,7 +15,6 @@ SIGMAS = 6.5
 LEAST_RATIO = 1.2
 MOST_SHARE = 0.2  # more than this is a change of level
 LINE_SNR = 30.0
-ROUNDS = 2
 
 
 class Blanker:
@@ -49,12 +48,21 @@ class Blanker:
 
 
 def repair(fft: Any, inverse: Any, mask: NDArray[np.bool_], share: float, keep: NDArray[np.intp]) -> None:
-    """Leaves in the FFT's output what it would hold with no impulses. `keep` lists the beacon's bins."""
+    """Leaves in the FFT's output what it would hold with no impulses. `keep` lists the beacon's bins.
+
+    The strongest lines are put back first, since until then their splatter looks like lines too.
+    """
     series, bins = fft.input_array, fft.output_array
-    power = np.abs(bins) ** 2
-    lines = power > LINE_SNR * np.median(power[:: len(power) // 2000 + 1])
-    lines[keep] = True
-    for _ in range(ROUNDS):
+    series[mask] = 0
+    fft.execute()
+    lines, ceiling, last_rounds = np.zeros(len(bins), bool), math.inf, 3
+    while last_rounds:
+        power = np.abs(bins) ** 2
+        ceiling = min(ceiling / 10, float(power.max()) / 5)
+        least = LINE_SNR * float(np.median(power[:: len(power) // 2000 + 1]))
+        lines |= power > max(ceiling, least)
+        if not ceiling > max(least, 1e-12 * float(power.max())):
+            lines[keep], last_rounds = True, last_rounds - 1
         np.multiply(bins, lines, out=inverse.input_array)
         inverse.execute()
         series[mask] = inverse.output_array[mask] / len(series)

@@ -94,8 +94,11 @@ class Spectrum:
         impulses = self._blanker.find(series)
         series[: len(self._head)] *= self._head
         series[-len(self._tail) :] *= self._tail
-        self._fft.execute()
-        share = 0.0 if impulses is None else self._repair(impulses, beacon_hz)
+        share = 0.0
+        if impulses is None:
+            self._fft.execute()
+        else:
+            share = self._repair(impulses, beacon_hz)
 
         folded, bins = self._fft.output_array, self[self.valid]
         start = self.valid.start % len(series)
