@@ -2,6 +2,7 @@
 
 import logging
 import math
+import re
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,15 @@ log = logging.getLogger(__name__)
 
 LIGHT_KM_S = 299_792.458
 MAX_BYTES = 4096
+# The checksum counts only digits, so it misses a lost point, a stray letter or a space turned to 0.
+_ANGLE, _POWER = r" *\d+\.\d{4}", r"[ +-][ \d]{5}[ +-]\d"
+COLUMNS = [
+    re.compile(rf"(?=.{{69}}$){pattern}", re.ASCII)
+    for pattern in (
+        rf"1 [ \w]{{6}} [ \w]{{8}} \d\d[ \d]{{3}}\.\d{{8}} [ +0-]\.\d{{8}} {_POWER} {_POWER} [ \d]+",
+        rf"2 [ \w]{{5}} {_ANGLE} {_ANGLE} \d{{7}} {_ANGLE} {_ANGLE} [ \d]\d\.\d{{8}}[ \d]{{6}}",
+    )
+]
 STALE_DAYS = 14.0
 STEP_NS, STEPS = SECOND_NS // 2, 128
 
@@ -31,8 +41,8 @@ def read_elements(path: Path) -> Any:
     lines = [line for line in map(str.strip, text.splitlines()) if line[:2] in ("1 ", "2 ") and len(line) > 30]
     if [line[0] for line in lines] != ["1", "2"]:
         raise InputError(f"{path} must hold one two-line element set. Copy just your satellite's lines into it.")
-    for line in lines:
-        if len(line) != 69 or not line.isascii() or str(compute_checksum(line)) != line[-1]:
+    for line, columns in zip(lines, COLUMNS, strict=True):
+        if not columns.fullmatch(line) or str(compute_checksum(line)) != line[-1]:
             raise InputError(f"Line {line[0]} of the elements in {path} is damaged. Copy it again, spaces and all.")
     satellite = EarthSatellite(*lines)
     if lines[0][2:7] != lines[1][2:7] or satellite.model.error or not satellite.model.no_kozai > 0:

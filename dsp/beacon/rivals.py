@@ -1,17 +1,21 @@
 """Lines that were there at the same time as the beacon, and so are not the beacon."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
 
+from dsp.beacon.carrier import Bandpass
 from dsp.compiled import Floats
+from dsp.front.spectrum import Spectrum
 
 MARGIN = 10.0  # a line this much stronger than the rival at its place is something else
 MEMORY_S = 600.0
-OWN_BINS, WANDER_BINS = 4, 16
+MOST_CANCELLED = 3
 _DISTANCE = np.abs(np.arange(-64, 65))
-SHAPE = np.where(_DISTANCE <= 3, 1, 0.3 / np.maximum(_DISTANCE - 2, 1) ** 2).astype(np.float32)
+SHAPE = np.where(_DISTANCE <= 3, 1, 0.1 / np.maximum(_DISTANCE - 2, 1) ** 2).astype(np.float32)
 
 
 @dataclass(frozen=True)
@@ -21,37 +25,63 @@ class Spur:
     present: bool  # in the latest block
 
 
+@dataclass(frozen=True)
+class Beacon:
+    """In plain view. What it leaves in the average spectrum is no rival."""
+
+    bin: int
+    own_bins: float  # as far as it wanders
+    spread_energy: float  # what a steady fit misses
+
+
 class Rivals:
-    def __init__(self, bins: range) -> None:
-        self._first = bins.start - 512
-        self._limits = np.zeros(len(bins) + 1024, np.float32)
+    def __init__(self, spectrum: Spectrum, bin_hz: float) -> None:
+        self._spectrum, self._bin_hz, self._first = spectrum, bin_hz, spectrum.valid.start - 512
+        self._limits = np.zeros(len(spectrum.valid) + 1024, np.float32)
         self._any = False
+        self.present: list[Spur] = []  # at the last review, the strongest first
 
     def limits(self, bins: range) -> Floats | None:
         """The energy that a line in each bin must exceed to be new."""
         return self._limits[bins.start - self._first : bins.stop - self._first] if self._any else None
 
-    def includes(self, number: int, energy: float) -> bool:
-        return bool(energy < self._limits[number - self._first])
+    def limit(self, number: int) -> float:
+        return float(self._limits[number - self._first])
 
     def sits_at(self, number: int, energy: float) -> bool:
         """Whether a rival that matters at this energy lies within three bins."""
         at = number - self._first
         return self._any and bool(energy < self._limits[at] >= self._limits[at - 8 : at + 9].max())
 
-    def note(self, spurs: list[Spur], beacon_bin: int | None, spread_energy: float, seconds: float) -> None:
-        """Without the beacon in plain view, only the known rivals are followed. Its own phase noise is no rival."""
+    def note(self, spurs: list[Spur], beacon: Beacon | None, seconds: float) -> None:
+        """Without the beacon in plain view, only the known rivals are followed."""
         levels = {}
         for spur in filter(lambda spur: spur.present, spurs):
-            at, level = spur.bin - self._first, MARGIN * spur.energy
-            if beacon_bin is None:
-                if self.sits_at(spur.bin, level / 2) and self._limits[at] < 4 * level:
-                    levels[at] = float(self._limits[at])
-            elif (distance := abs(spur.bin - beacon_bin)) > (WANDER_BINS if spread_energy else OWN_BINS):
-                levels[at] = level if spur.energy > 8 * spread_energy / distance**2 else 0.0
+            level, known = MARGIN * spur.energy, self.limit(spur.bin)
+            if beacon is None:
+                if self.sits_at(spur.bin, level / 2) and known < 4 * level:
+                    levels[spur] = known
+            elif (distance := abs(spur.bin - beacon.bin)) > beacon.own_bins:
+                if distance > 64 or spur.energy > 8 * beacon.spread_energy / distance**2:
+                    levels[spur] = level
         if self._any:
             self._limits *= np.float32(math.exp(-seconds / MEMORY_S))
-        for at, level in levels.items():
-            near = self._limits[at - 64 : at + 65]
+        for spur, level in levels.items():
+            near = self._limits[spur.bin - self._first - 64 :][:129]
             np.maximum(near, np.float32(level) * SHAPE, out=near)
-            self._any = True
+        self.present, self._any = list(levels), self._any or bool(levels)
+
+    @contextmanager
+    def cancelled(self, near_hz: float, density: float, bandpass: Bandpass) -> Iterator[None]:
+        """Takes out of the spectrum, for a while, the rivals whose sidelobes would show at this frequency."""
+        fits, bin_hz = [], self._bin_hz
+        for spur in self.present:
+            distance = abs(spur.bin - near_hz / bin_hz)
+            if len(fits) < MOST_CANCELLED and 2 < distance < 128 and spur.energy > 0.2 * density * distance**2:
+                fit = bandpass.fit(bandpass.estimate(spur.bin * bin_hz, bin_hz, 0.0, 0.0).hertz, 0.0)
+                if spur.energy / 8 < fit.energy < MARGIN * spur.energy:
+                    self._spectrum[fit.bins][:] -= fit.model
+                    fits.append(fit)
+        yield
+        for fit in fits:
+            self._spectrum[fit.bins][:] += fit.model

@@ -45,7 +45,7 @@ class Search:
                 continue
             fit = self._bandpass.fit(line.hertz, line.drift_hz_s)
             cells = line.cells * max(band.width_hz / (2 * half_hz), 1)
-            if self._rivals.includes(round(fit.hertz / plan.bin_hz), fit.energy):
+            if fit.energy < self._rivals.limit(round(fit.hertz / plan.bin_hz)):
                 continue
             if self._stands_out(fit, probability / cells) and _is_narrow(fit) and not self._is_sidelobe(fit):
                 found.append(fit)

@@ -14,6 +14,7 @@ from dsp.beacon.faint import POINTS, History, Sighting
 from dsp.beacon.floor import LocalFloor
 from dsp.beacon.power import PowerMeter
 from dsp.beacon.predictor import Guide, Predictor
+from dsp.beacon.rivals import Rivals
 from dsp.plan import Plan
 
 WIDE_BINS = 8  # how far a strong carrier may jump between blocks
@@ -39,13 +40,14 @@ class Reading:
 
 
 class Track:
-    def __init__(self, plan: Plan, bandpass: Bandpass, hertz: float, guide: Guide) -> None:
-        self._plan, self._bandpass, self._guide = plan, bandpass, guide
+    def __init__(self, plan: Plan, bandpass: Bandpass, rivals: Rivals, hertz: float, guide: Guide) -> None:
+        self._plan, self._bandpass, self._rivals, self._guide = plan, bandpass, rivals, guide
         self.path = Predictor(hertz, guide.drift_hz_s, plan.max_drift_hz_s)
         self.meter, self.floor = PowerMeter(plan), LocalFloor()
         self._history = History(plan.block_s)
         self.locked = self.cut = False
         self.unseen_s = 0.0
+        self.blocks = 0  # measured since the path was started
         self.snr = 0.0  # of the last block
         self.level = 0.0  # the same, smoothed
         self._evidence = 0.0
@@ -63,7 +65,7 @@ class Track:
         self.path = path = Predictor(found.hertz, self._guide.drift_hz_s, self._plan.max_drift_hz_s)
         self._history.clear()
         self.level = snr = found.energy / self.floor.update(found)
-        self.locked, self._evidence = True, EVIDENCE_CAP
+        self.locked, self._evidence, self.blocks = True, EVIDENCE_CAP, 0
         self._observe_drift(found.drift_hz_s, snr)
         path.observe_frequency(found.hertz, self._frequency_variance(snr))
         return self._reading(self._bandpass.fit(found.hertz, path.drift_hz_s), fitted_share=1.0)
@@ -107,6 +109,9 @@ class Track:
                 continue
             fit = bandpass.fit(line.hertz, line.drift_hz_s)
             snr = fit.energy / (self.floor.update(fit) if reach_hz == near_hz else self.floor.density)
+            jumped = abs(line.hertz - path.hertz) > 1.5 * plan.bin_hz
+            if jumped and self._rivals.sits_at(round(line.hertz / plan.bin_hz), 3 * fit.energy):
+                continue
             alike = self.snr / 5 < snr and (reach_hz == near_hz or snr < 3 * max(self.snr, self.level))
             if snr >= STRONG_SNR and (alike or (reach_hz == near_hz and self.snr < CUT_RATIO * snr)):
                 best = fit
@@ -165,7 +170,7 @@ class Track:
     def _reading(self, fit: Fit, fitted_share: float) -> Reading:
         self.unseen_s, self.cut, density = 0.0, False, self.floor.density
         energy = self.meter.energy(fit, density, fitted_share, self.level)
-        self.snr = fit.energy / density
+        self.snr, self.blocks = fit.energy / density, self.blocks + 1
         self.level += LEVEL_GAIN * (energy / density - self.level)
         most = (math.sqrt(max(self.snr, energy / density)) + 3) ** 2  # noise explains no more
         self.level = min(self.level, 2 * most if self.meter.spread else most)  # keeps up with a fast fade

@@ -5,7 +5,7 @@ from dataclasses import replace
 from dsp.beacon.carrier import Bandpass, Fit, slice_size
 from dsp.beacon.floor import robust_mean
 from dsp.beacon.predictor import Guide
-from dsp.beacon.rivals import Rivals, Spur
+from dsp.beacon.rivals import Beacon, Rivals, Spur
 from dsp.beacon.search import Search
 from dsp.beacon.track import STRONG_SNR, WIDE_BINS, Reading, Track
 from dsp.front.spectrum import Spectrum
@@ -22,7 +22,7 @@ STEADY_HZ_S = 3.0
 class Tracker:
     def __init__(self, plan: Plan, spectrum: Spectrum) -> None:
         self._plan, self._spectrum = plan, spectrum
-        self._bandpass, self._rivals = Bandpass(plan, spectrum, slice_size(plan)), Rivals(spectrum.valid)
+        self._bandpass, self._rivals = Bandpass(plan, spectrum, slice_size(plan)), Rivals(spectrum, plan.bin_hz)
         self._search = Search(plan, spectrum, self._bandpass, self._rivals)
         self._guide = Guide()
         self._track: Track | None = None  # the beacon, locked or last seen
@@ -43,13 +43,20 @@ class Tracker:
     def step(self, since_last_s: float, guide: Guide) -> Reading:
         """Measure the block now in the spectrum."""
         self._now_s, self._guide = self._now_s + since_last_s, guide
-        track, reading = self._track, None
+        track = self._track
         if self._trial:
             self._trial.advance(since_last_s, guide)
         if track and self._held(track):
             track.advance(since_last_s, guide)
         elif track:
             track.unseen_s += since_last_s
+        if not (track and self._rivals.present):
+            return self._measure(track)
+        with self._rivals.cancelled(track.path.hertz, track.floor.density, self._bandpass):
+            return self._measure(track)
+
+    def _measure(self, track: Track | None) -> Reading:
+        reading = None
         if track and track.locked:
             if self._held(track) and self._in_view(track):
                 reading = self._better_line(track) or track.follow()
@@ -61,14 +68,19 @@ class Tracker:
         """Take the lines of the average spectrum."""
         plan, track = self._plan, self._track
         plain = track and track.locked and self._plain and track.snr >= STRONG_SNR and self._home is None
-        beacon_bin = round(track.path.hertz / plan.bin_hz) if track and plain else None
-        spread_energy = track.meter.spread * track.level * track.floor.density if track else 0.0
-        self._rivals.note(spurs, beacon_bin, spread_energy, self._now_s - self._reviewed_s)
+        beacon = None
+        if track and plain:
+            path, energy = track.path, max(track.meter.spread, 0.001) * track.level * track.floor.density
+            own_bins = 16 if track.blocks < 30 else 2.5 + 4 * path.jitter_hz / plan.bin_hz
+            beacon = Beacon(round(path.hertz / plan.bin_hz), own_bins, energy)
+        self._rivals.note(spurs, beacon, self._now_s - self._reviewed_s)
         self._reviewed_s, self._review_due = self._now_s, True
         if (track and self._held(track)) or (self._trial and self._trial.unseen_s < TRIAL_S):
             return
-        lines = [s.bin * plan.bin_hz for s in spurs if not self._rivals.includes(s.bin, s.energy)]
+        lines = [s.bin * plan.bin_hz for s in spurs if s.energy >= self._rivals.limit(s.bin)]
         lines = next(filter(None, ([f for f in lines if f in b and plan.can_track(f)] for b in self._bands())), [])
+        if track and self._plain and not plan.steered and self._rivals.present and self._in_view(track):
+            lines.append(track.path.hertz)  # where a faint line would not show in the average
         self._trial = self._new_track(lines[self._trials % len(lines)]) if lines else None
         self._trials += bool(lines)
 
@@ -112,7 +124,7 @@ class Tracker:
         return next(filter(None, (self._search.strongest(band, probability, self._guide) for band in bands)), None)
 
     def _new_track(self, hertz: float) -> Track:
-        return Track(self._plan, self._bandpass, hertz, self._guide)
+        return Track(self._plan, self._bandpass, self._rivals, hertz, self._guide)
 
     def _adopt(self, track: Track, fit: Fit | None) -> Reading:
         old, hertz = self._track, fit.hertz if fit else track.path.hertz
@@ -180,4 +192,5 @@ class Tracker:
         power = self._spectrum.power(self._spectrum.within(centre - 256, centre + 257))
         floor, near = robust_mean(power, 0, 0)[0], self._spectrum.power(range(centre - 8, centre + 9))
         clutter = float(near[:6].sum() + near[-6:].sum()) / 12 - 2.5 * floor  # a neighbour's skirts hide more
-        return float(max(floor * 10 ** (limit_dbhz / 10), clutter * 10 ** (SWEEPING_LIMIT_DBHZ / 10)))
+        hidden = max(clutter * 10 ** (SWEEPING_LIMIT_DBHZ / 10), 2.5 * self._rivals.limit(centre) / self._plan.block_s)
+        return float(max(floor * 10 ** (limit_dbhz / 10), hidden))

@@ -147,9 +147,8 @@ def test_a_real_signal_with_no_carrier_does_not_lock(shared_data):
     assert run_json("replay", shared_data / "recordings" / "V16-beacon-NB-IoT-uplink.sigmf-meta")["locked_rows"] == 0
 
 
-def test_a_real_spur_and_a_transmitter_are_kept_out(shared_data, tmp_path):
+def test_a_real_transmitter_does_not_take_the_lock_and_a_real_spur_can_be_excluded(shared_data, tmp_path):
     """The transmitter is on from 0.9 to 4.5 s."""
     radio = (shared_data / "recordings" / "rtlsdr_2m.iq", tmp_path, "--sample-rate-hz", 280e3, "--datatype", "cu8")
-    assert replay(*radio)["beacon_hz"][:8] == pytest.approx(-115_004, abs=10)
-    rows = replay(*radio, "--exclude-hz", "-116kHz:-114kHz")
-    assert not rows["locked"][:8].any() and not rows["locked"][-10:].any()
+    assert replay(*radio)["beacon_hz"] == pytest.approx(-115_004, abs=10)
+    assert not (np.abs(replay(*radio, "--exclude-hz", "-116kHz:-114kHz")["beacon_hz"] + 115e3) < 1e3).any()

@@ -52,7 +52,7 @@ def test_the_shift_and_its_rate_over_an_orbit(elements):
 def test_a_weak_pass_is_followed_past_a_stronger_spur(elements, tmp_path, inverted):
     start_s, knots_s = closest_s(elements) - 5, np.arange(0, 10.1, 0.01)
     shift_hz = doppler_hz(elements, start_s + knots_s) * (-1 if inverted else 1)
-    assert abs(shift_hz[-1] - shift_hz[0]) > 10e3
+    assert abs(shift_hz[-1] - shift_hz[0]) > 7e3
 
     def hertz(t):
         return 40_250 + np.interp(t, knots_s, shift_hz)

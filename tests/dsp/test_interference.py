@@ -82,7 +82,7 @@ def test_a_spur_does_not_take_the_lock_in_a_fade(distance_hz, deepest_dbhz):
     assert rows[-1].locked and all(row.locked for row in rows) == (deepest_dbhz > 0)
 
 
-@pytest.mark.parametrize("distance_hz", [45, 95, 255])
+@pytest.mark.parametrize("distance_hz", [35, 45, 95, 255])
 def test_beside_a_strong_spur_a_bound_on_the_beacon_stays_true(distance_hz):
     def level(t):
         return np.interp(t, [0, 5, 15, 20, 80], [70, 70, -10, 10, 45])
@@ -90,6 +90,9 @@ def test_beside_a_strong_spur_a_bound_on_the_beacon_stays_true(distance_hz):
     rows = measure(scene(8e3, 80, (1500, level), (1500 + distance_hz, 56)), 8e3)
     assert not (db(column(rows, "beacon_limit") / DENSITY) < level(middles_s(rows, 8e3)) - 1).any()
     assert np.nanmax(np.abs(column(rows, "beacon_hz") - 1500)) < 20
+    fading = slice(70, 100)  # from 54 to 30 dB-Hz
+    error_db = db(column(rows[fading], "beacon_power") / DENSITY) - level(middles_s(rows[fading], 8e3))
+    assert error_db.mean() == pytest.approx(0, abs=0.2)
 
 
 def test_a_line_that_comes_in_a_fade_is_flagged_and_given_up_for_the_beacon():
