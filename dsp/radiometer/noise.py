@@ -81,7 +81,8 @@ class Radiometer:
         return part.start, response(first_hz, bin_hz, part.stop - part.start, width_hz, True)
 
     def _refresh(self) -> list[Spur]:
-        found = find_interference(self._average, min(self._blocks, 2 * AVERAGE_BLOCKS - 1))
+        # The average has the variance of 39 looks, but a longer tail.
+        found = find_interference(self._average, min(self._blocks, 1.5 * AVERAGE_BLOCKS))
         self._weights[:] = self._band
         if found.mask is not None:
             self._weights[found.mask] = 0

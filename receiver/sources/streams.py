@@ -75,13 +75,16 @@ class PipeReader:
     def read(self, buffer: NDArray[Any]) -> Read | None:
         if not select.select([self._descriptor], [], [], WAIT_S)[0]:
             return Read(0)
-        size = self._datatype.sample_bytes
-        fresh = os.read(self._descriptor, min(buffer.shape[1] * size, 1 << 20) - len(self._rest))
-        if not fresh:
+        size, kept = self._datatype.sample_bytes, len(self._rest)
+        content = buffer[0].data.cast("B") if self._datatype.native else memoryview(bytearray(size << 16))
+        content = content[: buffer.shape[1] * size]
+        content[:kept] = self._rest
+        if not (fresh := os.readv(self._descriptor, [content[kept:]])):
             return None
-        content = self._rest + fresh
-        count = len(content) // size
-        buffer[:, :count], self._rest = self._datatype.decode(content[: count * size]), content[count * size :]
+        count = (kept + fresh) // size
+        self._rest = bytes(content[count * size : kept + fresh])
+        if not self._datatype.native:
+            buffer[:, :count] = self._datatype.decode(content[: count * size])
         return Read(count)
 
     def close(self) -> None:

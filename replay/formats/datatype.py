@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -46,6 +47,11 @@ class Datatype:
     @property
     def stored_dtype(self) -> np.dtype[Any]:
         return self.dtype.newbyteorder(">" if self.big_endian else "<")
+
+    @cached_property
+    def native(self) -> bool:
+        """Stored just as it is in memory."""
+        return self.width != 3 and self.stored_dtype.isnative
 
     @property
     def sample_bytes(self) -> int:

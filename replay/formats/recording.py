@@ -60,7 +60,7 @@ class Recording:
             centre_hz=layout.centre_hz,
             total_samples=total,
         )
-        self._direct = layout.inputs == 1 and layout.datatype.width != 3 and layout.datatype.stored_dtype.isnative
+        self._direct = layout.inputs == 1 and layout.datatype.native
         self._extents = iter(layout.extents())
         self._epoch_ns, self._own_times = start_ns, start_ns is None
         self._position = self._left = 0

@@ -1,0 +1,132 @@
+"""CPU time, memory and delay: python -m benchmarks.speed [replay] [live]
+
+Needs GNU Radio in /usr/bin/python3, 4 GB of temporary space, an idle machine and about five minutes.
+"""
+
+import fcntl
+import json
+import sys
+import tempfile
+import time
+from contextlib import ExitStack
+from pathlib import Path
+from subprocess import DEVNULL, PIPE, Popen
+
+import numpy as np
+
+from benchmarks.processes import cpu_s, digitiser, finish, resident_mb
+from tests.product import COMMAND, Subscriber, read_csv, run, started, write_station
+
+PEER = ["/usr/bin/python3", str(Path(__file__).with_name("flowgraph.py"))]
+PAPER = {"sample_rate_hz": 11_111_000, "datatype": "ri16_le"}
+ROW_BYTES, PIECE_BYTES = 2 << 20, 512 << 10
+REPEATS, LIVE_S = 5, 30
+CASES = {  # the stream, its beacon, and the seconds of it to replay
+    "paper": (PAPER, 5e6, 60),
+    "paper, searching": (PAPER, None, 60),
+    "paper, 15 dB-Hz": (PAPER, 5e6, 60),
+    "2.4 MS/s cu8": ({"sample_rate_hz": 2.4e6, "datatype": "cu8"}, 400e3, 60),
+    "20 MS/s ci16": ({"sample_rate_hz": 20e6, "datatype": "ci16_le"}, 3e6, 30),
+    "56 MS/s ci16": ({"sample_rate_hz": 56e6, "datatype": "ci16_le"}, 8e6, 12),
+}
+
+
+def simulate(folder, name, seconds, stream, beacon_hz, cn0_dbhz=56):
+    beacon = {"beacon_hz": beacon_hz + 1234, "cn0_dbhz": cn0_dbhz} if beacon_hz else None
+    scenario = {"duration_s": seconds, **stream, "beacon": beacon, "receiver": {"noise_density_dbfs_hz": -87}}
+    (folder / "scenario.yaml").write_text(json.dumps(scenario))
+    run("simulate", folder / "scenario.yaml", "--output", folder / name)
+    return folder / f"{name}.sigmf-data"
+
+
+def replays(folder):
+    """The cost of each further second is the difference between a long replay and a short one."""
+    for name, (stream, beacon_hz, seconds) in CASES.items():
+        cn0_dbhz = 15 if "dB-Hz" in name else 56
+        short, long = (simulate(folder, f"{s}", s, stream, beacon_hz, cn0_dbhz) for s in (seconds // 10, seconds))
+        flags = ("--beacon-hz", beacon_hz or 5e6, "--search-hz", 25e3, "--output", folder / "rows.csv")
+        commands = {"beaconrx": lambda path, flags=flags: [*COMMAND, "replay", path, *flags]}
+        if name == "paper":
+            commands["GNU Radio"] = lambda path: [*PEER, path]
+        costs = np.array(
+            [[[finish(c(path)) for path in (short, long)] for c in commands.values()] for _ in range(REPEATS)]
+        )
+        shares = (costs[:, :, 1, 0] - costs[:, :, 0, 0]) / (0.9 * seconds)
+        for n, program in enumerate(commands):
+            (short_s, short_mb), (long_s, long_mb) = np.median(costs[:, n], axis=0)
+            print(
+                f"{name}: {program} {1 / np.median(shares[:, n]):.1f} x real time; {seconds // 10} s takes "
+                f"{short_s:.2f} s and {short_mb:.0f} MB, and {seconds} s takes {long_s:.2f} s and {long_mb:.0f} MB"
+            )
+        if name == "paper":
+            print("  GNU Radio's CPU time over ours, by run:", np.sort(shares[:, 1] / shares[:, 0]).round(1))
+        print(f"  locked in {read_csv(folder / 'rows.csv')['locked'].mean():.0%} of rows", flush=True)
+        for path in (short, long):
+            path.unlink()
+
+
+def share_of_a_core(process, wait):
+    wait(3)
+    before_s, start_s = cpu_s(process.pid), time.monotonic()
+    wait(LIVE_S)
+    return (cpu_s(process.pid) - before_s) / (time.monotonic() - start_s)
+
+
+def station(folder, name, radio, count, data):
+    """With the archive, the publisher and the calibration on. Each channel has a radio of its own."""
+    channel = {"beacon_hz": 5e6, "search_hz": 25e3, "calibration": {"slope_k": 958_266, "offset_k": -1841}}
+    path, endpoint = write_station(
+        folder,
+        outputs={"archive": str(folder / name)},
+        radios={f"r{n}": radio for n in range(count)},
+        channels={f"c{n}": channel | {"radio": f"r{n}"} for n in range(count)},
+    )
+    arrived_s, start_s = [], time.time()
+    with ExitStack() as stack:
+        subscriber = stack.enter_context(Subscriber(endpoint, "sample"))
+        process = stack.enter_context(started("run", path, stdin=PIPE, stderr=DEVNULL, bufsize=0))
+
+        def listen(seconds):
+            end_s = time.monotonic() + seconds
+            while time.monotonic() < end_s:
+                if subscriber.socket.poll(100):
+                    arrived_s.extend([time.time()] * -(len(subscriber.seen) - len(subscriber.drain())))
+
+        if data:
+            time.sleep(4)  # as a radio would wait to be opened
+            written_s = stack.enter_context(digitiser(process.stdin, data, PIECE_BYTES, 2 * PAPER["sample_rate_hz"]))
+        share = share_of_a_core(process, listen)
+        print(f"{name}: {share:.1%} of a core, {resident_mb(process.pid):.0f} MB", end="")
+    rows = subscriber.seen
+    print(f"; {sum(row['locked'] for row in rows)} of {len(rows)} rows locked", end="")
+    if data:
+        ends_s = np.array(written_s[ROW_BYTES // PIECE_BYTES - 1 :: ROW_BYTES // PIECE_BYTES])
+        delay_ms = 1e3 * (np.array(arrived_s) - ends_s[[row["seq"] for row in rows]])
+        print(
+            "; delay p50 {:.1f}, p99 {:.1f}, most {:.1f} ms".format(*np.percentile(delay_ms, [50, 99, 100])), flush=True
+        )
+    else:
+        print(f"; first row after {arrived_s[0] - start_s:.2f} s", flush=True)
+
+
+def live(folder):
+    path = simulate(folder, "live", LIVE_S + 8, PAPER, 5e6)
+    data, recording = path.read_bytes(), {"source": "recording", "path": str(path)}
+    station(folder, "daemon, paced recording", recording, 1, None)
+    station(folder, "daemon, four radios", recording, 4, None)
+    station(folder, "daemon, pipe", {"source": "stdin", **PAPER}, 1, data)
+    with Popen([*PEER, "/dev/stdin"], stdin=PIPE, bufsize=0) as peer:
+        fcntl.fcntl(peer.stdin, fcntl.F_SETPIPE_SZ, 1 << 20)  # as beaconrx sets its own
+        time.sleep(4)
+        with digitiser(peer.stdin, data, PIECE_BYTES, 2 * PAPER["sample_rate_hz"]):
+            print(f"GNU Radio, pipe: {share_of_a_core(peer, time.sleep):.1%} of a core")
+        peer.kill()
+
+
+if __name__ == "__main__":
+    parts = {"replay": replays, "live": live}
+    if not set(sys.argv[1:]) <= set(parts):
+        sys.exit(__doc__)
+    for part in sys.argv[1:] or parts:
+        with tempfile.TemporaryDirectory() as temporary:
+            parts[part](Path(temporary))
