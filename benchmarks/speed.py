@@ -8,6 +8,7 @@ import json
 import sys
 import tempfile
 import time
+from collections import Counter
 from contextlib import ExitStack
 from pathlib import Path
 from subprocess import DEVNULL, PIPE, Popen
@@ -18,6 +19,7 @@ from benchmarks.processes import cpu_s, digitiser, finish, resident_mb
 from tests.product import COMMAND, Subscriber, read_csv, run, started, write_station
 
 PEER = ["/usr/bin/python3", str(Path(__file__).with_name("flowgraph.py"))]
+UNPACED = [sys.executable, "-m", "benchmarks.unpaced"]
 PAPER = {"sample_rate_hz": 11_111_000, "datatype": "ri16_le"}
 ROW_BYTES, PIECE_BYTES = 2 << 20, 512 << 10
 REPEATS, LIVE_S = 5, 30
@@ -45,8 +47,10 @@ def replays(folder):
         cn0_dbhz = 15 if "dB-Hz" in name else 56
         short, long = (simulate(folder, f"{s}", s, stream, beacon_hz, cn0_dbhz) for s in (seconds // 10, seconds))
         flags = ("--beacon-hz", beacon_hz or 5e6, "--search-hz", 25e3, "--output", folder / "rows.csv")
-        commands = {"beaconrx": lambda path, flags=flags: [*COMMAND, "replay", path, *flags]}
+        commands = {"replay": lambda path, flags=flags: [*COMMAND, "replay", path, *flags]}
         if name == "paper":
+            config, _ = station_file(folder, "unpaced", {"source": "recording", "path": str(long)})
+            commands["the daemon, unpaced"] = lambda path, config=config: [*UNPACED, config, path]
             commands["GNU Radio"] = lambda path: [*PEER, path]
         costs = np.array(
             [[[finish(c(path)) for path in (short, long)] for c in commands.values()] for _ in range(REPEATS)]
@@ -58,8 +62,8 @@ def replays(folder):
                 f"{name}: {program} {1 / np.median(shares[:, n]):.1f} x real time; {seconds // 10} s takes "
                 f"{short_s:.2f} s and {short_mb:.0f} MB, and {seconds} s takes {long_s:.2f} s and {long_mb:.0f} MB"
             )
-        if name == "paper":
-            print("  GNU Radio's CPU time over ours, by run:", np.sort(shares[:, 1] / shares[:, 0]).round(1))
+            if n < len(commands) - 1:
+                print("  GNU Radio's CPU time over this, by run:", np.sort(shares[:, -1] / shares[:, n]).round(1))
         print(f"  locked in {read_csv(folder / 'rows.csv')['locked'].mean():.0%} of rows", flush=True)
         for path in (short, long):
             path.unlink()
@@ -72,15 +76,19 @@ def share_of_a_core(process, wait):
     return (cpu_s(process.pid) - before_s) / (time.monotonic() - start_s)
 
 
-def station(folder, name, radio, count, data):
+def station_file(folder, name, radio, count=1):
     """With the archive, the publisher and the calibration on. Each channel has a radio of its own."""
     channel = {"beacon_hz": 5e6, "search_hz": 25e3, "calibration": {"slope_k": 958_266, "offset_k": -1841}}
-    path, endpoint = write_station(
+    return write_station(
         folder,
         outputs={"archive": str(folder / name)},
         radios={f"r{n}": radio for n in range(count)},
         channels={f"c{n}": channel | {"radio": f"r{n}"} for n in range(count)},
     )
+
+
+def station(folder, name, radio, count, data):
+    path, endpoint = station_file(folder, name, radio, count)
     arrived_s, start_s = [], time.time()
     with ExitStack() as stack:
         subscriber = stack.enter_context(Subscriber(endpoint, "sample"))
@@ -90,21 +98,22 @@ def station(folder, name, radio, count, data):
             end_s = time.monotonic() + seconds
             while time.monotonic() < end_s:
                 if subscriber.socket.poll(100):
-                    arrived_s.extend([time.time()] * -(len(subscriber.seen) - len(subscriber.drain())))
+                    count = len(subscriber.drain()) - len(arrived_s)
+                    arrived_s.extend([time.time()] * count)
 
         if data:
-            time.sleep(4)  # as a radio would wait to be opened
+            with Subscriber(endpoint, "status") as status:
+                status.until("status")  # as a radio would wait to be opened
             written_s = stack.enter_context(digitiser(process.stdin, data, PIECE_BYTES, 2 * PAPER["sample_rate_hz"]))
         share = share_of_a_core(process, listen)
         print(f"{name}: {share:.1%} of a core, {resident_mb(process.pid):.0f} MB", end="")
-    rows = subscriber.seen
-    print(f"; {sum(row['locked'] for row in rows)} of {len(rows)} rows locked", end="")
+    rows, pieces = subscriber.seen, ROW_BYTES // PIECE_BYTES
+    if not all(row["locked"] for row in rows):
+        sys.exit(f"\nSome rows were not measured: {Counter(flag for row in rows for flag in row['flags'])}")
     if data:
-        ends_s = np.array(written_s[ROW_BYTES // PIECE_BYTES - 1 :: ROW_BYTES // PIECE_BYTES])
-        delay_ms = 1e3 * (np.array(arrived_s) - ends_s[[row["seq"] for row in rows]])
-        print(
-            "; delay p50 {:.1f}, p99 {:.1f}, most {:.1f} ms".format(*np.percentile(delay_ms, [50, 99, 100])), flush=True
-        )
+        delay_ms = 1e3 * (arrived_s - np.array(written_s)[[pieces * (row["seq"] + 1) - 1 for row in rows]])
+        figures = np.percentile(delay_ms[30:], [50, 99, 100])  # past the start-up
+        print("; delay p50 {:.1f}, p99 {:.1f}, most {:.1f} ms".format(*figures), flush=True)
     else:
         print(f"; first row after {arrived_s[0] - start_s:.2f} s", flush=True)
 

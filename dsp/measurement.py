@@ -38,7 +38,7 @@ class Mean:
         self._first = self._last = first
         self._sums, self._counts = dict.fromkeys(AVERAGED, 0.0), dict.fromkeys(AVERAGED, 0)
         self._measured = self._bounded = 0
-        self._looks = self._bound = 0.0
+        self._looks = self._bound = self._bandwidth_hz = 0.0
         self._flags: set[str] = set()
         self.add(first)
 
@@ -46,6 +46,7 @@ class Mean:
         self._last = row
         self._flags |= row.flags
         self._looks += row.noise_looks
+        self._bandwidth_hz = max(self._bandwidth_hz, row.noise_bandwidth_hz)  # a row of an outage has none
         for name in AVERAGED:
             if (value := getattr(row, name)) is not None:
                 self._sums[name] += value
@@ -64,7 +65,7 @@ class Mean:
         return Measurement(
             start_sample=self._first.start_sample,
             sample_count=self._last.start_sample + self._last.sample_count - self._first.start_sample,
-            noise_bandwidth_hz=self._first.noise_bandwidth_hz,
+            noise_bandwidth_hz=self._bandwidth_hz,
             beacon_limit=self._bound / self._bounded if bounded else None,
             noise_looks=self._looks,
             flags=frozenset(self._flags | ({"partial_lock"} if 0 < locked < self._measured else set())),

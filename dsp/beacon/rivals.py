@@ -33,6 +33,10 @@ class Beacon:
     own_bins: float  # as far as it wanders
     spread_energy: float  # what a steady fit misses
 
+    def explains(self, spur: Spur) -> bool:
+        distance = abs(spur.bin - self.bin)
+        return distance <= self.own_bins or (distance <= 64 and spur.energy < 8 * self.spread_energy / distance**2)
+
 
 class Rivals:
     def __init__(self, spectrum: Spectrum, bin_hz: float) -> None:
@@ -61,9 +65,8 @@ class Rivals:
             if beacon is None:
                 if self.sits_at(spur.bin, level / 2) and known < 4 * level:
                     levels[spur] = known
-            elif (distance := abs(spur.bin - beacon.bin)) > beacon.own_bins:
-                if distance > 64 or spur.energy > 8 * beacon.spread_energy / distance**2:
-                    levels[spur] = level
+            elif not beacon.explains(spur):
+                levels[spur] = level
         if self._any:
             self._limits *= np.float32(math.exp(-seconds / MEMORY_S))
         for spur, level in levels.items():

@@ -1,3 +1,5 @@
+import json
+
 import numpy as np
 import pytest
 
@@ -163,3 +165,36 @@ def test_what_is_missing_is_named():
     assert raw.beacon_power_dbfs == pytest.approx(-31.3)
     bare = Station(Calibration(slope_k=2e7, offset_k=-1841), air_temp_c=None).see(1.3, 5)
     assert (bare.flags, bare.excess_attenuation_db) == (("air_temp_assumed", "gas_unknown"), None)
+
+
+def test_a_second_that_starts_in_an_outage_is_measured(station):
+    averager = Averager(2.0)
+    averager.add(Row(Measurement(start_sample=0, sample_count=0, noise_bandwidth_hz=0), None, 0.5, 1.0))
+    averager.add(Row(station.rows[-1].measurement, None, 1.5, 1.0))
+    sample = station.service.apply(averager.flush()[0])
+    assert (sample.attenuation_db, sample.radiometer_attenuation_db) == pytest.approx((1.3, 1.3))
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_any_run_of_rows_gives_samples_that_can_be_published(station, seed):
+    rng, averager = np.random.default_rng(seed), Averager(1.0)
+
+    def maybe(value):
+        return value if rng.random() < 0.8 else None
+
+    for number in range(3000):
+        scale = 10 ** (rng.choice([0, 0.01, 1, 20]) * rng.uniform(-1, 1))
+        power, density = maybe(float(rng.choice([1e-3, 1e-3, 1e-9, -1e-9, 0]))), maybe(float(1e-10 * scale))
+        measured = Measurement(
+            start_sample=number,
+            sample_count=1,
+            noise_bandwidth_hz=0 if density is None else 1e6,
+            beacon_power=power,
+            beacon_limit=None if (power or 0) > 0 else maybe(1e-8),
+            carrier_noise_density=None if power is None else 1e-10,
+            noise_density=density,
+            noise_looks=0 if density is None else float(rng.choice([6, 600, 1e5])),
+        )
+        row = station.service.learn(Row(measured, None, 1000 + number / 10, 0.1))
+        for sample in map(station.service.apply, (row, *averager.add(row))):
+            assert "NaN" not in (text := json.dumps(sample.as_dict())) and "Infinity" not in text

@@ -76,6 +76,7 @@ def test_rows_go_on_in_order_and_no_fault_reads_as_a_fade(heard, name):
     assert np.diff([s["elapsed_s"] for s in samples]) == pytest.approx(steps_s, abs=0.02)
     assert all(s["attenuation_db"] is None or abs(s["attenuation_db"] - 1.3) < 0.5 for s in samples)
     assert not [event for event in heard.of("event.") if event["event"] == "fade_start"]
+    assert not flagged(heard, name, "fault")
 
 
 @pytest.mark.parametrize("name", ["healthy", "timeout", "short_reads", "other_rate"])
