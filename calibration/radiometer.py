@@ -28,13 +28,12 @@ def read_sky(measurement: Measurement, calibration: Calibration, air_temp_c: flo
     system_k = calibration.slope_k * measurement.noise_power
     brightness_k, sigma_k = system_k + calibration.offset_k, system_k / math.sqrt(measurement.noise_looks)
     # An impossible sky shows by how much, at least, the gain has changed.
-    excess_k = brightness_k - min(max(brightness_k, COSMIC_K), HOTTEST_K)
+    possible_k = min(max(brightness_k, COSMIC_K), HOTTEST_K)
+    excess_k = brightness_k - possible_k
     if abs(excess_k) > 5 * sigma_k:
         flags = {"sky_too_hot" if excess_k > 0 else "sky_too_cold"}
-        if (
-            abs(10 * math.log10((system_k - math.copysign(5 * sigma_k, excess_k)) / (system_k - excess_k)))
-            > GAIN_FAULT_DB
-        ):
+        gain = (system_k - math.copysign(5 * sigma_k, excess_k)) / (possible_k - calibration.offset_k)
+        if not 10 ** (-GAIN_FAULT_DB / 10) <= gain <= 10 ** (GAIN_FAULT_DB / 10):
             flags.add("gain_fault")
         return Sky(brightness_k, flags=frozenset(flags), opaque=None if "gain_fault" in flags else excess_k > 0)
 

@@ -1,6 +1,7 @@
 """One beacon's whole signal path, from a stream of samples to a row for each block."""
 
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -49,13 +50,6 @@ class Channel:
     @property
     def block_samples(self) -> int:
         return self._plan.block_samples
-
-    def prepare(self, dtype: np.dtype[Any]) -> None:
-        """Load the compiled code for this sample type now, so that the first block is not late."""
-        tone = np.exp(0.25j * np.pi * np.arange(4000)).view(float).reshape(-1, 2) / 2
-        tone += np.random.default_rng(0).normal(0, 0.02, tone.shape)
-        Channel(ChannelSettings(), 8e3, True).feed((tone * full_scale(dtype) + zero_level(dtype)).astype(dtype))
-        self._spectrum.prepare(dtype)
 
     def feed(self, samples: NDArray[Any]) -> list[Measurement]:
         """Take the next samples: real, complex, or (I, Q) pairs; floats, or integers at their type's full scale."""
@@ -135,3 +129,15 @@ class Channel:
             noise_removed_share=1 - (1 - noise.masked_share) * (1 - blanked_share),
             flags=flags | beacon.flags,
         )
+
+
+@cache
+def warm_up(dtype: np.dtype[Any]) -> None:
+    """Load or compile all the code for this sample type now, so that no block waits for it."""
+    phase = np.arange(12_800) * np.pi / 4
+    tones = (np.exp(1j * phase) / 2 + np.exp(-1j * phase) / 8).view(float).reshape(-1, 2)
+    tones += np.random.default_rng(0).normal(0, 0.02, tones.shape)
+    samples = (tones * full_scale(dtype) + zero_level(dtype)).astype(dtype)
+    Channel(ChannelSettings(), 32e3, True).feed(samples)
+    narrow = ChannelSettings(beacon_hz=50e3, search_hz=1e3, noise_bandwidth_hz=8e3, bandpass_hz=8e3)
+    Channel(narrow, 400e3, True).feed(np.tile(samples, (4, 1)))  # through the down-converter

@@ -4,6 +4,7 @@ import socket
 from typing import Any
 
 from calibration.settings import Calibration
+from dsp.channel import warm_up
 from receiver.config.channel import ChannelConfig
 from receiver.config.station import DEFAULT_ENDPOINT, Outputs, Station, WeatherConfig
 from replay import Source
@@ -23,6 +24,7 @@ class DemoRadio:
         beacon = Beacon(beacon_hz=BEACON_HZ + 137)
         scenario = Scenario(duration_s=duration_s or LONGEST_S, sample_rate_hz=1.25e6, beacon=beacon, sky=SKY)
         self._simulator = Simulator(scenario)
+        warm_up(self._simulator.info.dtype)
         self.found: dict[str, Any] = {"sample_rate_hz": scenario.sample_rate_hz}
 
     def open(self) -> Source:

@@ -16,6 +16,7 @@ from calibration.sample import Row
 from calibration.service import CalibrationService
 from calibration.settings import Weather
 from dsp import SettingsError
+from dsp.channel import warm_up
 from dsp.front.samples import peak_level
 from propagation.errors import InputError
 from propagation.times import format_utc
@@ -52,6 +53,7 @@ def examine(station: Station) -> Iterator[Finding]:
             if nominal:  # the plan is worth having even with no radio
                 yield from (_plan(key, channel, nominal, station.site) for key, channel in channels.items())
             radio = Radio(station, name)
+            warm_up(radio.dtype)
             source = radio.open()
             if not nominal:
                 yield from (_plan(key, channel, source.info, station.site) for key, channel in channels.items())

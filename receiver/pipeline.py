@@ -36,7 +36,6 @@ class Meter:
         self._doppler = doppler = config.doppler(site)
         settings = config.settings(self._tuning, doppler)
         self._channel = Channel(settings, info.sample_rate_hz, info.is_complex, self._steer if doppler else None)
-        self._channel.prepare(info.dtype)
         self._position = 0
         self._epoch_ns: int | None = None
         self._pending: frozenset[str] = frozenset()

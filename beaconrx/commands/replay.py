@@ -130,8 +130,10 @@ def replay(
         writer = CsvWriter(file, FIELDS) if file else None
         publisher = None
         if publish:
+            from dsp.channel import warm_up
             from receiver.outputs.publisher import Publisher
 
+            warm_up(source.info.dtype)
             publisher = stack.enter_context(Publisher(publish, station.station, station.outputs.curve))
             time.sleep(JOIN_S)
 

@@ -1,5 +1,6 @@
 """beaconrx run"""
 
+import os
 import signal
 
 from beaconrx.common import ConfigFlag, StationArgument, load_signal_path, station_path, stop_on_signals
@@ -8,10 +9,13 @@ from propagation import InputError
 
 def run(station_file: StationArgument = None, config: ConfigFlag = None) -> None:
     """Run a station until SIGTERM or Ctrl-C. SIGHUP reloads the calibration."""
-    stop, path = stop_on_signals(), station_path(station_file, config)
+    path = station_path(station_file, config)
+    for number in (signal.SIGINT, signal.SIGTERM):  # compiling can take long, and there is nothing yet to save
+        signal.signal(number, lambda *_: os._exit(0))
     signal.signal(signal.SIGHUP, signal.SIG_IGN)  # until there is something to reload
 
     load_signal_path()
+    from dsp.channel import warm_up
     from receiver.config.station import load_station
     from receiver.daemon.service import Daemon
     from receiver.daemon.systemd import start_logging
@@ -21,6 +25,9 @@ def run(station_file: StationArgument = None, config: ConfigFlag = None) -> None
     if not station.radios:
         raise InputError(f"{path} has no radios. Add one; `beaconrx init` writes an example.")
     start_logging()
-    with Daemon(station, [Radio(station, name) for name in station.radios], stop, path) as daemon:
+    radios = [Radio(station, name) for name in station.radios]
+    for radio in radios:
+        warm_up(radio.dtype)
+    with Daemon(station, radios, stop_on_signals(), path) as daemon:
         signal.signal(signal.SIGHUP, lambda *_: daemon.request_reload())
         daemon.run()

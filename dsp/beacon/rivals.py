@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dsp.beacon.carrier import Bandpass
+from dsp.beacon.carrier import Bandpass, Fit
 from dsp.compiled import Floats
 from dsp.front.spectrum import Spectrum
 
@@ -77,7 +77,8 @@ class Rivals:
     @contextmanager
     def cancelled(self, near_hz: float, density: float, bandpass: Bandpass) -> Iterator[None]:
         """Takes out of the spectrum, for a while, the rivals whose sidelobes would show at this frequency."""
-        fits, bin_hz = [], self._bin_hz
+        fits: list[Fit] = []
+        bin_hz = self._bin_hz
         for spur in self.present:
             distance = abs(spur.bin - near_hz / bin_hz)
             if len(fits) < MOST_CANCELLED and 2 < distance < 128 and spur.energy > 0.2 * density * distance**2:

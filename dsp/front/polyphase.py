@@ -103,7 +103,7 @@ def polyphase(
 ) -> None:
     """Fills `out` with complex outputs, `count` at a time: whole groups, from a `piece` that stays in cache."""
     line, outputs = 64 // values.itemsize, len(out) // 2
-    for wanted in range(0, outputs if outputs >= count else 0, count):
+    for wanted in range(0, outputs, count):
         first = min(wanted, outputs - count)
         source = values[first * hop :][: len(piece)]
         for n in range(len(source)):

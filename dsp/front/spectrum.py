@@ -76,11 +76,6 @@ class Spectrum:
         rise = np.clip((edge - self._guard) / (TAPER_SHARE / 2), 0, 1)
         return np.asarray(np.sin(np.pi / 2 * rise) ** 2, np.float32)
 
-    def prepare(self, dtype: np.dtype[Any]) -> None:
-        if self._converter:
-            self._converter.run(np.zeros((1, 1), dtype), np.zeros(4 * GUARD_OUTPUTS, np.complex64))
-            scale(self._head, self._head, np.float32(1), self._head[:0])
-
     def load(self, block: NDArray[Any]) -> None:
         series, self._full_scale = self._fft.input_array, full_scale(block.dtype)
         if self._converter:

@@ -1,5 +1,6 @@
 """Open any of a station's radios."""
 
+from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -26,12 +27,14 @@ class Radio:
         self.nominal = self.config.nominal(list(self.channels.values()))
         self.found: dict[str, Any] = {}  # what the radio said of itself when it was last opened
         self._pipe: PipeReader | None = None
+        self.dtype = self.nominal.dtype if self.nominal else None
         if self.config.source == "soapy":
             load_bindings()
         elif self.config.source == "stdin" and self.nominal:
             self._pipe = PipeReader(0, self.nominal, Datatype.parse(self.config.datatype or ""))
         elif self.config.path:
-            self.open().close()
+            with closing(self.open()) as source:
+                self.dtype = source.info.dtype
 
     def open(self) -> Source:
         reader = self._reader()
