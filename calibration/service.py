@@ -13,7 +13,7 @@ from propagation.times import SECOND_NS
 
 WINDOW_S, LONGEST_WINDOW_S = 1.0, 60.0
 WINDOW_SIGMA_DB = 0.1
-UNFIT_TO_LEARN = frozenset({"clipped", "outside_search", "frequency_jump"})
+UNFIT_TO_LEARN = frozenset({"clipped", "outside_search", "frequency_jump", "stronger_line"})
 WITHHELD = frozenset({"gain_fault", "beacon_suspect"})
 
 
@@ -120,7 +120,7 @@ class CalibrationService:
         power, reference = row.measurement.beacon_power, self.reference
         if power is None or reference.dbfs is None:
             return False
-        if reference.mismatch and reference.checked:
+        if (reference.mismatch and reference.checked) or (sky.opaque and "frequency_jump" in row.measurement.flags):
             return True
         # In amplitude, where the noise is the same at any level.
         found = math.sqrt(max(power, 0))

@@ -107,11 +107,11 @@ class Channel:
         plan, flags = self._plan, faults(block)
         if flags & UNUSABLE:
             return self._empty(start, flags)
-        blanked_share = self._spectrum.transform(self._tracker.hertz)
+        blanked_share = self._spectrum.transform(self._tracker.expected)
         since_last_s, self._tracked_sample = (start - self._tracked_sample) / plan.sample_rate_hz, start
         if self._steer:
             self._guide = self._guide.then(*self._steer(start / plan.sample_rate_hz + plan.block_s / 2), since_last_s)
-        beacon = self._tracker.step(since_last_s, self._guide)
+        beacon = self._tracker.step(since_last_s, self._guide, blanked_share)
         noise = self._radiometer.integrate(beacon.fit)
         if noise.spurs is not None:
             self._tracker.review(noise.spurs)

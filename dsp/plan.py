@@ -77,6 +77,10 @@ class Plan:
     def can_track(self, hertz: float) -> bool:
         return hertz in self.trackable and not any(hertz in mask for mask in self.masks)
 
+    def can_track_all(self, band: Band) -> bool:
+        ends = self.can_track(band.low_hz) and self.can_track(band.high_hz)
+        return ends and not any(mask.low_hz in band for mask in self.masks)
+
 
 def block_samples(sample_rate_hz: float) -> int:
     """A length of 0.09 to 0.11 s that FFTW likes: exactly 0.1 s if possible, else the roundest in binary."""

@@ -141,6 +141,8 @@ def _beacon(name: str, channel: ChannelConfig, rows: list[Row], weather: Weather
         averager.add(row)
     service = CalibrationService(channel.calibration, lambda: weather)
     sample = next(map(service.apply, averager.flush()), None)
+    if sample and "elements_stale" in sample.flags:
+        return Finding("warn", subject, "The element set is over two weeks from today's date. Replace it.")
     if sample is None or sample.cn0_dbhz is None:
         return Finding("warn", subject, "It was not found. Check the pointing, and look with `beaconrx spectrum`.")
     found = f"Locked at {sample.beacon_hz:,.0f} Hz, {sample.cn0_dbhz:.1f} dB-Hz."

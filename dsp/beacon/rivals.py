@@ -13,7 +13,8 @@ from dsp.front.spectrum import Spectrum
 
 MARGIN = 10.0  # a line this much stronger than the rival at its place is something else
 MEMORY_S = 600.0
-MOST_CANCELLED = 3
+MOST_CANCELLED, MOST_ABSENT = 3, 64
+NEAR = range(-3, 4)
 _DISTANCE = np.abs(np.arange(-64, 65))
 SHAPE = np.where(_DISTANCE <= 3, 1, 0.1 / np.maximum(_DISTANCE - 2, 1) ** 2).astype(np.float32)
 
@@ -42,37 +43,45 @@ class Rivals:
     def __init__(self, spectrum: Spectrum, bin_hz: float) -> None:
         self._spectrum, self._bin_hz, self._first = spectrum, bin_hz, spectrum.valid.start - 512
         self._limits = np.zeros(len(spectrum.valid) + 1024, np.float32)
-        self._any = False
+        self._levels: dict[int, float] = {}  # by bin
         self.present: list[Spur] = []  # at the last review, the strongest first
 
     def limits(self, bins: range) -> Floats | None:
         """The energy that a line in each bin must exceed to be new."""
-        return self._limits[bins.start - self._first : bins.stop - self._first] if self._any else None
+        return self._limits[bins.start - self._first : bins.stop - self._first] if self._levels else None
 
     def limit(self, number: int) -> float:
         return float(self._limits[number - self._first])
 
+    def forget(self, number: int) -> None:
+        self._paint({at: level for at, level in self._levels.items() if abs(at - number) > 16})
+        self.present = [spur for spur in self.present if abs(spur.bin - number) > 16]
+
     def sits_at(self, number: int, energy: float) -> bool:
-        """Whether a rival that matters at this energy lies within three bins."""
-        at = number - self._first
-        return self._any and bool(energy < self._limits[at] >= self._limits[at - 8 : at + 9].max())
+        """Whether a rival that matters at this energy is about there."""
+        return any(self._levels.get(number + step, 0.0) > energy for step in NEAR)
 
     def note(self, spurs: list[Spur], beacon: Beacon | None, seconds: float) -> None:
         """Without the beacon in plain view, only the known rivals are followed."""
-        levels = {}
+        absent, levels, self.present = dict(self._levels), {}, []
         for spur in filter(lambda spur: spur.present, spurs):
-            level, known = MARGIN * spur.energy, self.limit(spur.bin)
-            if beacon is None:
-                if self.sits_at(spur.bin, level / 2) and known < 4 * level:
-                    levels[spur] = known
-            elif not beacon.explains(spur):
-                levels[spur] = level
-        if self._any:
-            self._limits *= np.float32(math.exp(-seconds / MEMORY_S))
-        for spur, level in levels.items():
-            near = self._limits[spur.bin - self._first - 64 :][:129]
+            level, was_at = MARGIN * spur.energy, [spur.bin + step for step in NEAR if spur.bin + step in absent]
+            known = max(map(absent.__getitem__, was_at), default=0.0)
+            if not beacon.explains(spur) if beacon else level / 2 < known < 30 * level:
+                levels[spur.bin] = max(level, 0.99 * known) if beacon else known
+                self.present.append(spur)
+                for at in was_at:
+                    del absent[at]
+        fading = math.exp(-seconds / MEMORY_S)
+        kept = sorted(absent, key=absent.__getitem__)[-MOST_ABSENT:]
+        if levels or kept:
+            self._paint({at: fading * absent[at] for at in kept if absent[at] > 1e-30} | levels)
+
+    def _paint(self, levels: dict[int, float]) -> None:
+        self._levels, self._limits[:] = levels, 0
+        for at, level in levels.items():
+            near = self._limits[at - self._first - 64 :][:129]
             np.maximum(near, np.float32(level) * SHAPE, out=near)
-        self.present, self._any = list(levels), self._any or bool(levels)
 
     @contextmanager
     def cancelled(self, near_hz: float, density: float, bandpass: Bandpass) -> Iterator[None]:

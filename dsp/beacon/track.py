@@ -5,6 +5,7 @@ alone would keep the lucky ones, and deep fades would read too shallow.
 """
 
 import math
+from collections import deque
 from dataclasses import dataclass
 
 import numpy as np
@@ -26,6 +27,7 @@ KEEP_EVIDENCE = 9.0
 HOLD_CELLS = 2000  # frequencies, drifts and widths tried in a look
 LEVEL_GAIN = 0.15
 CUT_RATIO = 30.0  # no fade falls 15 dB from one block to the next
+STEP_RATIO, STEP_SNR, STEP_BLOCKS = 10.0, 16.0, 5  # nor 10 dB from one half second to the next
 
 
 @dataclass(frozen=True)
@@ -51,6 +53,7 @@ class Track:
         self.snr = 0.0  # of the last block
         self.level = 0.0  # the same, smoothed
         self._evidence = 0.0
+        self._recent: deque[float] = deque(maxlen=2 * STEP_BLOCKS + 1)  # signal-to-noise ratios
 
     def advance(self, seconds: float, guide: Guide) -> None:
         self.unseen_s += seconds
@@ -64,6 +67,7 @@ class Track:
         """Lock on a line that a search found in this block."""
         self.path = path = Predictor(found.hertz, self._guide.drift_hz_s, self._plan.max_drift_hz_s)
         self._history.clear()
+        self._recent.clear()
         self.level = snr = found.energy / self.floor.update(found)
         self.locked, self._evidence, self.blocks = True, EVIDENCE_CAP, 0
         self._observe_drift(found.drift_hz_s, snr)
@@ -87,7 +91,8 @@ class Track:
     def hold(self) -> Reading:
         """Coast, and lock if the last seconds show a carrier along the path."""
         fit = self._bandpass.fit(self.path.hertz, self.path.drift_hz_s)
-        self.floor.update(fit)
+        self._recent.append(fit.energy / self.floor.update(fit) - 1)
+        self.cut |= self._stepped_down()
         sighting = self._look(2.5 * self._plan.bin_hz)
         if sighting.evidence >= KEEP_EVIDENCE:
             self._steer(sighting)
@@ -95,6 +100,7 @@ class Track:
         if sighting.evidence < needed or abs(sighting.offset_hz) > 0.1 * self._plan.bin_hz + self.path.jitter_hz:
             return Reading(fit)
         self.locked, self._evidence, self.level = True, EVIDENCE_CAP, WEAKEST_SNR
+        self._recent.clear()
         return self._reading(fit, fitted_share=0.0)
 
     def _follow_strong(self) -> Reading | None:
@@ -132,7 +138,8 @@ class Track:
         plan, bandpass, path = self._plan, self._bandpass, self.path
         fit = bandpass.fit(path.hertz, path.drift_hz_s)
         snr = fit.energy / self.floor.update(fit)
-        self.cut = self.snr > CUT_RATIO * max(snr, WEAKEST_SNR)
+        # The block in which it stopped is only part empty, so the one before that counts too.
+        self.cut = max([self.snr, *list(self._recent)[-2:]]) > CUT_RATIO * max(snr, WEAKEST_SNR) or self._stepped_down()
         if self.cut:
             return None
         expected = min(max(self.level, WEAKEST_SNR), STRONG_SNR)
@@ -154,6 +161,12 @@ class Track:
         gain = path.observe_frequency(line.hertz, self._frequency_variance(min(self.level, 0.2 + 2 * snr)))
         return self._reading(bandpass.fit(path.hertz, path.drift_hz_s), fitted_share=gain)
 
+    def _stepped_down(self) -> bool:
+        if len(recent := list(self._recent)) < 2 * STEP_BLOCKS + 1:
+            return False
+        before, after = sum(recent[:STEP_BLOCKS]), sum(recent[-STEP_BLOCKS:])
+        return before > max(STEP_RATIO * after, STEP_BLOCKS * STEP_SNR)
+
     def _look(self, reach_hz: float) -> Sighting:
         """The history is kept relative to the guide, so that an orbit's Doppler does not smear it."""
         path, guide = self.path, self._guide
@@ -171,6 +184,7 @@ class Track:
         self.unseen_s, self.cut, density = 0.0, False, self.floor.density
         energy = self.meter.energy(fit, density, fitted_share, self.level)
         self.snr, self.blocks = fit.energy / density, self.blocks + 1
+        self._recent.append(energy / density)
         self.level += LEVEL_GAIN * (energy / density - self.level)
         most = (math.sqrt(max(self.snr, energy / density)) + 3) ** 2  # noise explains no more
         self.level = min(self.level, 2 * most if self.meter.spread else most)  # keeps up with a fast fade

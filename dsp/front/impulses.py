@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from dsp.compiled import Floats
 from dsp.front.kernels import slice_energies
 
 SIGMAS = 6.5
 LEAST_RATIO = 1.2
-MOST_SHARE = 0.2  # more than this is a change of level
+PADDED_SHARE = 0.2  # up to this, the slices next to an impulse go with it
 LINE_SNR = 30.0
 
 
@@ -29,26 +30,38 @@ class Blanker:
         energies = self._energies
         slice_energies(series.view(np.float32)[: len(energies) * self._values], energies)
         some = np.sort(energies[:: len(energies) // 500 + 1])
-        median, upper = float(some[len(some) // 2]), float(some[len(some) * 3 // 4])
-        if not median > 0:
+        lower, median, upper = (float(some[len(some) * n // 4]) for n in (1, 2, 3))
+        if not lower > 0:
             return None
-        spread = math.log(upper / median) / 0.6745
+        spread = min(math.log(upper / median), 1.5 * math.log(median / lower)) / 0.6745  # many impulses fill the upper
         self._blocks = min(self._blocks + 1, 20)
         self._spread += (spread - self._spread) / self._blocks
         threshold = median * max(math.exp(min(SIGMAS * max(self._spread, spread), 40)), LEAST_RATIO)
         if energies.max() <= threshold:
             return None
         hit = np.convolve(energies > threshold, [True] * 3, "same")
-        if hit.mean() > MOST_SHARE:
-            return None
+        if hit.mean() > PADDED_SHARE:
+            hit = energies > threshold
         mask = np.zeros(len(series), bool)
         samples = hit.repeat(self._values // (1 if self._real else 2))
         mask[: len(samples)] = samples
         return mask
 
 
-def repair(fft: Any, inverse: Any, mask: NDArray[np.bool_], share: float, keep: NDArray[np.intp]) -> None:
-    """Leaves in the FFT's output what it would hold with no impulses. `keep` lists the beacon's bins.
+def take_tone(series: NDArray[Any], window: Floats, mask: NDArray[np.bool_], bins: float, sweep: float) -> NDArray[Any]:
+    """Fits a carrier to the samples that are left, subtracts it, and returns it whole. That has no bias."""
+    time = np.arange(len(series)) / len(series) - 0.5
+    phase = (2 * np.pi * (time * (bins + sweep / 2 * time) % 1)).astype(np.float32)
+    shape = window * (np.cos(phase) + 1j * np.sin(phase))
+    seen = np.where(mask, 0, shape)
+    tone: NDArray[Any] = shape * (np.vdot(seen, series) / np.vdot(seen, seen))
+    tone = tone if np.iscomplexobj(series) else 2 * tone.real
+    series -= tone
+    return tone
+
+
+def repair(fft: Any, inverse: Any, mask: NDArray[np.bool_], share: float, tone: NDArray[Any] | None) -> None:
+    """Leaves in the FFT's output what it would hold with no impulses, and with the tone put back.
 
     The strongest lines are put back first, since until then their splatter looks like lines too.
     """
@@ -61,10 +74,15 @@ def repair(fft: Any, inverse: Any, mask: NDArray[np.bool_], share: float, keep: 
         ceiling = min(ceiling / 10, float(power.max()) / 5)
         least = LINE_SNR * float(np.median(power[:: len(power) // 2000 + 1]))
         lines |= power > max(ceiling, least)
-        if not ceiling > max(least, 1e-12 * float(power.max())):
-            lines[keep], last_rounds = True, last_rounds - 1
+        last_rounds -= not ceiling > max(least, 1e-12 * float(power.max()))
+        if not lines.any():
+            break
         np.multiply(bins, lines, out=inverse.input_array)
         inverse.execute()
         series[mask] = inverse.output_array[mask] / len(series)
         fft.execute()
     bins *= np.where(lines, np.float32(1), np.float32((1 - share) ** -0.5))  # the noise that went with them
+    if tone is not None:
+        rest, series[:] = bins.copy(), tone
+        fft.execute()
+        bins += rest

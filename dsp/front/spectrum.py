@@ -7,10 +7,10 @@ import pyfftw
 from numpy.typing import NDArray
 
 from dsp.front.downconvert import GUARD_OUTPUTS, DownConverter
-from dsp.front.impulses import Blanker, repair
+from dsp.front.impulses import Blanker, repair, take_tone
 from dsp.front.kernels import scale
 from dsp.front.samples import full_scale, to_float
-from dsp.plan import Band, Plan
+from dsp.plan import Plan
 
 TAPER_SHARE = 0.05  # a Tukey window this light costs 1.3 % in radiometer noise
 DC_FIT_BINS = 4096
@@ -83,8 +83,8 @@ class Spectrum:
         else:
             to_float(block.reshape(-1), series.view(np.float32))
 
-    def transform(self, beacon_hz: float | None) -> float:
-        """Of the block last loaded. Returns the share of it that impulses took."""
+    def transform(self, beacon: tuple[float, float] | None) -> float:
+        """Of the block last loaded, given the beacon's frequency and drift. Returns the share that impulses took."""
         series = self._fft.input_array
         impulses = self._blanker.find(series)
         series[: len(self._head)] *= self._head
@@ -93,7 +93,7 @@ class Spectrum:
         if impulses is None:
             self._fft.execute()
         else:
-            share = self._repair(impulses, beacon_hz)
+            share = self._repair(impulses, beacon)
 
         folded, bins = self._fft.output_array, self[self.valid]
         start = self.valid.start % len(series)
@@ -110,17 +110,17 @@ class Spectrum:
             near_dc -= np.vdot(self._dc_shape, near_dc) * self._dc_shape
         return share
 
-    def _repair(self, impulses: NDArray[np.bool_], beacon_hz: float | None) -> float:
+    def _repair(self, impulses: NDArray[np.bool_], beacon: tuple[float, float] | None) -> float:
         plan, size = self._plan, len(impulses)
         self._inverse = self._inverse or fft_plan(size, real=self._real, inverse=True)
-        keep = range(0)
-        if beacon_hz is not None:
-            near = plan.bins(Band.around(beacon_hz, plan.notch_hz + 2 * plan.bin_hz))
-            keep = self.within(near.start, near.stop)
-        ramp = len(self._head)
-        ends = impulses[:ramp] @ (1 - self._head**2) + impulses[-ramp:] @ (1 - self._tail**2)
-        share = float(np.count_nonzero(impulses) - ends) / self._energy
-        repair(self._fft, self._inverse, impulses, share, np.arange(keep.start, keep.stop) % size)
+        window, tone = self.taper(size), None
+        share = float(window[impulses] @ window[impulses]) / self._energy
+        if beacon:
+            hertz, drift_hz_s = beacon
+            tone = take_tone(
+                self._fft.input_array, window, impulses, hertz * plan.block_s, drift_hz_s * plan.block_s**2
+            )
+        repair(self._fft, self._inverse, impulses, share, tone)
         return max(share, 1e-6)
 
     def _dc_model(self, taper: NDArray[np.float32]) -> tuple[range, NDArray[np.complex64]]:

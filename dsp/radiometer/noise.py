@@ -89,7 +89,8 @@ class Radiometer:
         counts = self._weights.reshape(-1, SEGMENT_BINS) @ np.ones(SEGMENT_BINS, np.float32)
         self._floor, self._passed_bins, self._expected = found.floor, float(counts.sum()), float(counts @ found.floor)
         peaks = found.peaks[np.argsort(-self._average[found.peaks])[:256]]
-        now = np.abs(self._spectrum[self._bins][peaks]) ** 2
+        near = (peaks[:, None] + np.arange(-2, 3)).clip(0, len(self._bins) - 1)  # a drifting line leads its average
+        now = np.abs(self._spectrum[self._bins][near]).max(axis=1) ** 2
         return [
             Spur(self._bins.start + int(peak), float(self._average[peak]), bool(power > self._average[peak] / 8))
             for peak, power in zip(peaks, now, strict=True)

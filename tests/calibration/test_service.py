@@ -198,3 +198,8 @@ def test_any_run_of_rows_gives_samples_that_can_be_published(station, seed):
         row = station.service.learn(Row(measured, None, 1000 + number / 10, 0.1))
         for sample in map(station.service.apply, (row, *averager.add(row))):
             assert "NaN" not in (text := json.dumps(sample.as_dict())) and "Infinity" not in text
+
+
+def test_a_doubtful_line_gives_no_attenuation_in_rain_and_teaches_nothing(station):
+    assert station.see(20, flags=["frequency_jump"]).attenuation_db is None
+    assert station.see(1.3, 600, loss_db=1, flags=["stronger_line"]).reference_dbfs == pytest.approx(-30)

@@ -48,9 +48,27 @@ def test_a_carrier_too_faint_for_one_block_is_found(seed):
     assert np.median(column(rows[120:], "beacon_hz")) == pytest.approx(9e3 + 3.3 * seed, abs=0.5)
 
 
-def test_a_carrier_that_is_switched_off_gives_no_reading_and_no_bound():
-    rows = measure(scene(RATE_HZ, 20, (1500, lambda t: np.where(t < 5, 50, -99))), RATE_HZ)[50:]
-    assert all("beacon_cut" in row.flags and not row.locked and row.beacon_limit is None for row in rows)
+@pytest.mark.parametrize("cn0_dbhz", [50, 36, 30, 25])
+def test_a_carrier_that_is_switched_off_gives_no_reading_and_no_bound(cn0_dbhz):
+    for seed in range(10):
+        carrier = 1500, lambda t, off_s=5 + seed / 100: np.where(t < off_s, np.interp(t, [1, 3], [40, cn0_dbhz]), -99)
+        rows = measure(scene(RATE_HZ, 10, carrier, seed=seed), RATE_HZ)[58:]
+        assert all("beacon_cut" in row.flags and not row.locked and row.beacon_limit is None for row in rows)
+
+
+def drifting_through_a_fade(**settings):
+    carrier = lambda t: 1500 + 2.5 * t, lambda t: np.interp(t, [15, 30, 60, 70], [50, 0, 0, 40])
+    return measure(scene(RATE_HZ, 75, carrier), RATE_HZ, beacon_hz=1500, **settings)[-1]
+
+
+def test_a_carrier_that_left_the_search_in_a_fade_is_found_again():
+    row = drifting_through_a_fade(search_hz=100)
+    assert row.beacon_hz == pytest.approx(1687.4, abs=1) and "outside_search" in row.flags
+
+
+def test_a_carrier_that_drifted_under_a_mask_in_a_fade_has_no_bound():
+    row = drifting_through_a_fade(exclude_hz=((1610, 2000),))
+    assert "beacon_masked" in row.flags and row.beacon_limit is None
 
 
 @pytest.mark.parametrize("linewidth_hz", [1, 5])

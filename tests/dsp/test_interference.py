@@ -144,3 +144,65 @@ def test_slow_phase_keying_cannot_keep_a_lock():
         160
     )
     assert column(measure(x, 48e3), "locked").mean() < 0.03
+
+
+def beacon_through(*knots):
+    return 1000, lambda t: np.interp(t, knots[::2], knots[1::2])
+
+
+def from_time(start_s, cn0_dbhz):
+    return lambda t: np.where(t > start_s, cn0_dbhz, -99)
+
+
+@pytest.mark.parametrize("drift_hz_s", [-3, 5, 10])
+def test_a_drifting_spur_stays_a_rival(drift_hz_s):
+    beacon = beacon_through(10, 50, 20, 0, 50, 0, 60, 50)
+    rows = measure(scene(8e3, 62, beacon, (lambda t: 1400 + drift_hz_s * t, 33)), 8e3)
+    assert np.nanmax(np.abs(column(rows, "beacon_hz") - 1000)) < 20 and rows[-1].locked
+
+
+@pytest.mark.parametrize(
+    ("beacon", "line", "settings"),
+    [
+        (beacon_through(10, 0, 50, 50), (3000, 32), {}),
+        (beacon_through(10, 0, 11, 50), (3000, 32), {"beacon_hz": 1000}),
+        (beacon_through(5, 50, 15, 0, 25, 0, 50, 50), (1200, from_time(22, 25)), {}),
+        (beacon_through(5, 50, 15, 0, 25, 0, 50, 50), (-2000, from_time(22, 48)), {}),
+        (beacon_through(5, 50, 5.01, -99, 30, -99, 30.01, 50), (1200, from_time(15, 30)), {}),
+    ],
+    ids=["started in a fade", "nearer the expected place", "near line", "strong line", "switched on again"],
+)
+def test_a_wrong_lock_is_given_up_for_the_beacon(beacon, line, settings):
+    rows = measure(scene(8e3, 55, beacon, line), 8e3, **settings)
+    assert any(row.locked and abs(row.beacon_hz - line[0]) < 10 for row in rows)
+    assert rows[-1].beacon_hz == pytest.approx(1000, abs=1) and rows[-1].flags <= {"spur"}
+
+
+def test_a_known_spur_does_not_take_the_lock_from_a_beacon_that_moved_in_a_fade():
+    beacon = lambda t: 1000 + 200 * (t > 20), beacon_through(5, 50, 15, 0, 25, 0, 35, 30)[1]
+    rows = measure(scene(8e3, 55, beacon, (860, 48)), 8e3)
+    assert np.nanmin(column(rows, "beacon_hz")) > 970 and rows[-1].locked and rows[-1].flags == {"spur"}
+
+
+def test_a_stronger_line_that_is_switched_on_is_flagged_and_not_locked():
+    rows = measure(scene(8e3, 30, beacon_through(15, 50, 25, 30), (3000, from_time(5, 60))), 8e3)
+    assert column(rows, "beacon_hz") == pytest.approx(1000, abs=3)
+    assert ["stronger_line" in row.flags for row in (rows[49], rows[80], rows[-1])] == [False, True, True]
+
+
+@pytest.mark.parametrize(("rate_hz", "burst_s"), [(100, 0.0002), (10, 0.016)])
+@pytest.mark.parametrize("cn0_dbhz", [35, 18])
+def test_bursts_do_not_bias_a_weak_beacon(rate_hz, burst_s, cn0_dbhz):
+    x = scene(64e3, 50, beacon_through(2, 45, 8, cn0_dbhz))
+    bursts = 10 * scene(64e3, 50, seed=5) * ((np.arange(len(x)) / 64e3 * rate_hz + 0.3) % 1 < burst_s * rate_hz)
+    before, rows = (measure(samples, 64e3)[100:] for samples in (x, x + bursts))
+    snr = 10 ** (cn0_dbhz / 10) * 0.1
+    luck_db = 4.343 * np.sqrt(rows[0].noise_removed_share * 2.5 / snr / len(rows))  # of the noise cut with them
+    assert mean_cn0_dbhz(rows) == pytest.approx(mean_cn0_dbhz(before), abs=3 * luck_db)
+    assert noise_error_db(rows) == pytest.approx(0, abs=0.02)
+
+
+def test_dense_impulses_are_still_cut():
+    x = scene(64e3, 4, BEACON)
+    rows = measure(x + 30 * scene(64e3, 4, seed=5) * (np.arange(len(x)) % 640 < 64), 64e3)
+    assert noise_error_db(rows) == pytest.approx(0, abs=0.06) and all("impulse" in row.flags for row in rows)
