@@ -87,7 +87,9 @@ class Daemon:
                 time.sleep(TICK_S)
                 if self._reload_wanted:
                     self._reload()
-                if (now_s := time.monotonic()) >= report_at_s:
+                # An outage can be over within a second.
+                unreported = any(w.error and f"radio.{w.radio.name}" not in self._alarms for w in self._workers)
+                if (now_s := time.monotonic()) >= report_at_s or unreported:
                     report_at_s = now_s + STATUS_S - TICK_S / 2
                     self._report()
                 if now_s >= save_at_s:

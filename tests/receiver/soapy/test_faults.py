@@ -58,9 +58,9 @@ def flagged(heard, name, flag):
 
 
 def time_error_s(samples):
-    """How far the last row's time has slipped against the carrier's frequency, since the start."""
+    """How far the last row's time has slipped against the carrier's frequency, since just before the fault."""
     slips = [parse_utc(s["time"]) / 1e9 - s["beacon_hz"] / 20 for s in samples if s["locked"]]
-    return np.median(slips[-10:]) - np.median(slips[15:25])
+    return np.median(slips[-10:]) - np.median(slips[26:31])
 
 
 def alarms(heard):
