@@ -1,6 +1,6 @@
 """Errors against the Cramer-Rao bounds, in simulation: python -m benchmarks.accuracy [PLOT.png]
 
-Takes about ten minutes.
+Takes about five minutes.
 """
 
 import sys
@@ -81,6 +81,7 @@ def main(path):
             frequency.semilogy(LEVELS_DBHZ, error_hz, "o-", label=name)
     scatter.semilogy(LEVELS_DBHZ, power_bound_db, "k--", label="Cramér-Rao bound")
     frequency.semilogy(LEVELS_DBHZ, frequency_bound_hz, "k--", label="Cramér-Rao bound for one row")
+    frequency.text(0.04, 0.04, "A faint carrier is placed by several rows.", transform=frequency.transAxes)
 
     seconds, deviations, error_db = allan_deviations()
     ideal = 1 / np.sqrt(NOISE_HZ * seconds)

@@ -13,6 +13,7 @@ from propagation.times import SECOND_NS
 
 WINDOW_S, LONGEST_WINDOW_S = 1.0, 60.0
 WINDOW_SIGMA_DB = 0.1
+BLOCK_S, FAINT_SIGMAS, LIMIT_SIGMAS = 0.1, 2.0, 16.0
 UNFIT_TO_LEARN = frozenset({"clipped", "outside_search", "frequency_jump", "stronger_line"})
 WITHHELD = frozenset({"gain_fault", "beacon_suspect"})
 
@@ -52,19 +53,21 @@ class CalibrationService:
         measured, settings, weather = row.measurement, self._in_force, self._weather()
         flags = set(measured.flags | weather.flags)
         beacon_dbfs, beside_dbfs_hz = _db(measured.beacon_power), _db(measured.carrier_noise_density)
-        limit_dbfs, reference_dbfs = _db(measured.beacon_limit), self.reference.dbfs if settings else None
-        if measured.locked and beacon_dbfs is None:
-            flags.add("below_noise")
+        doubt = (measured.carrier_noise_density or 0) / math.sqrt(BLOCK_S * row.interval_s)  # with no carrier
+        if faint := measured.beacon_power is not None and measured.beacon_power <= FAINT_SIGMAS * doubt:
+            flags.add("below_noise")  # in decibels it could be any depth
+        limit_dbfs = _db(max(measured.beacon_limit or 0, faint * LIMIT_SIGMAS * doubt))
+        reference_dbfs = self.reference.dbfs if settings else None
         sky = attenuation_db = excess_db = deeper_db = None
         if settings is None:
             flags.add("uncalibrated")
         else:
             sky = read_sky(measured, settings, weather.air_temp_c)
             flags |= (sky.flags if sky else set()) | ({"no_reference"} if reference_dbfs is None else set())
-            if sky and beacon_dbfs is None and (verdict := _why_no_beacon(measured, sky)):
+            if sky and (verdict := _why_no_beacon(measured, sky, limit_dbfs is not None)):
                 flags.add(verdict)
             if sky and reference_dbfs is not None and not flags & WITHHELD:
-                attenuation_db = None if beacon_dbfs is None else reference_dbfs - beacon_dbfs
+                attenuation_db = None if beacon_dbfs is None or faint else reference_dbfs - beacon_dbfs
                 deeper_db = reference_dbfs - limit_dbfs if limit_dbfs is not None and "deep_fade" in flags else None
             if settings.gas_attenuation_db is None:
                 flags.add("gas_unknown")
@@ -134,11 +137,11 @@ class CalibrationService:
         return not expected / allowed - noise <= found <= expected * allowed + noise
 
 
-def _why_no_beacon(measured: Measurement, sky: Sky) -> str | None:
+def _why_no_beacon(measured: Measurement, sky: Sky, bounded: bool) -> str | None:
     """Rain deep enough to hide a beacon is opaque, and takes time to come."""
-    if "beacon_cut" in measured.flags or (measured.beacon_limit and sky.opaque is False and not measured.locked):
+    if not measured.locked and ("beacon_cut" in measured.flags or (bounded and sky.opaque is False)):
         return "beacon_absent"
-    return "deep_fade" if measured.beacon_limit and sky.opaque else None
+    return "deep_fade" if bounded and sky.opaque and "beacon_cut" not in measured.flags else None
 
 
 def _maybe_clear(sky: Sky, settings: Calibration) -> bool:

@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -203,3 +204,14 @@ def test_any_run_of_rows_gives_samples_that_can_be_published(station, seed):
 def test_a_doubtful_line_gives_no_attenuation_in_rain_and_teaches_nothing(station):
     assert station.see(20, flags=["frequency_jump"]).attenuation_db is None
     assert station.see(1.3, 600, loss_db=1, flags=["stronger_line"]).reference_dbfs == pytest.approx(-30)
+
+
+@pytest.mark.parametrize(("cn0_dbhz", "attenuation_db", "bound_db"), [(10, 60, None), (-4, None, 52.96)])
+def test_a_reading_lost_in_the_noise_is_a_bound_and_not_a_depth(station, cn0_dbhz, attenuation_db, bound_db):
+    station.see(40)
+    faded = replace(
+        station.rows[-1].measurement, beacon_power=1e-10 * 10 ** (cn0_dbhz / 10), carrier_noise_density=1e-10
+    )
+    sample = station.service.apply(Row(faded, None, 0, 1.0))
+    assert (sample.attenuation_db, sample.fade_deeper_than_db) == pytest.approx((attenuation_db, bound_db), abs=0.01)
+    assert ("below_noise" in sample.flags) == (bound_db is not None) and sample.beacon_power_fs == faded.beacon_power
