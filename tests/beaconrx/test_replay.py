@@ -8,6 +8,7 @@ from subprocess import PIPE, Popen
 import numpy as np
 import pytest
 from matplotlib.image import imread
+from scipy.signal import periodogram
 
 from tests.product import ROOT, Subscriber, free_endpoint, read_csv, refusal, run, run_json, started
 
@@ -143,8 +144,15 @@ def test_calibrate_hot_cold():
     assert "swapped" in refusal(*loads, -39)
 
 
-def test_a_real_signal_with_no_carrier_does_not_lock(shared_data):
-    assert run_json("replay", shared_data / "recordings" / "V16-beacon-NB-IoT-uplink.sigmf-meta")["locked_rows"] == 0
+def test_real_bursts_with_no_carrier_do_not_lock_and_do_not_hide_a_weak_line(shared_data, tmp_path):
+    """The line is 60 dB under the bursts, and shows in a plain periodogram of a pause between them."""
+    path = shared_data / "recordings" / "V16-beacon-NB-IoT-uplink.sigmf-meta"
+    assert not replay(path, tmp_path, "--beacon-hz", 50e3, "--search-hz", 50e3)["locked"].any()
+    pause = np.fromfile(path.with_suffix(".sigmf-data"), "<i2").astype(float).view(complex)[140_800:224_000] / 2**15
+    hertz, power = periodogram(pause, 640e3, "flattop", return_onesided=False, scaling="spectrum")
+    rows = replay(path, tmp_path)
+    assert rows["beacon_hz"] == pytest.approx(hertz[power.argmax()], abs=15)
+    assert np.median(rows["beacon_power_dbfs"]) == pytest.approx(10 * np.log10(power.max()), abs=1.5)
 
 
 def test_a_real_transmitter_does_not_take_the_lock_and_a_real_spur_can_be_excluded(shared_data, tmp_path):
