@@ -1,6 +1,6 @@
 """CPU time, memory and delay: python -m benchmarks.speed [replay] [live]
 
-Needs GNU Radio in /usr/bin/python3, 4 GB of temporary space, an idle machine and about five minutes.
+Needs GNU Radio in /usr/bin/python3, 5 GB of temporary space, an idle machine and about fifteen minutes.
 """
 
 import fcntl
@@ -24,7 +24,7 @@ PAPER = {"sample_rate_hz": 11_111_000, "datatype": "ri16_le"}
 ROW_BYTES, PIECE_BYTES = 2 << 20, 512 << 10
 REPEATS, LIVE_S = 5, 30
 CASES = {  # the stream, its beacon, and the seconds of it to replay
-    "paper": (PAPER, 5e6, 60),
+    "paper": (PAPER, 5e6, 150),
     "paper, searching": (PAPER, None, 60),
     "paper, 15 dB-Hz": (PAPER, 5e6, 60),
     "2.4 MS/s cu8": ({"sample_rate_hz": 2.4e6, "datatype": "cu8"}, 400e3, 60),
@@ -35,7 +35,7 @@ CASES = {  # the stream, its beacon, and the seconds of it to replay
 
 def simulate(folder, name, seconds, stream, beacon_hz, cn0_dbhz=56):
     beacon = {"beacon_hz": beacon_hz + 1234, "cn0_dbhz": cn0_dbhz} if beacon_hz else None
-    scenario = {"duration_s": seconds, **stream, "beacon": beacon, "receiver": {"noise_density_dbfs_hz": -87}}
+    scenario = {"duration_s": seconds, **stream, "beacon": beacon}
     (folder / "scenario.yaml").write_text(json.dumps(scenario))
     run("simulate", folder / "scenario.yaml", "--output", folder / name)
     return folder / f"{name}.sigmf-data"
@@ -78,7 +78,7 @@ def share_of_a_core(process, wait):
 
 def station_file(folder, name, radio, count=1):
     """With the archive, the publisher and the calibration on. Each channel has a radio of its own."""
-    channel = {"beacon_hz": 5e6, "search_hz": 25e3, "calibration": {"slope_k": 958_266, "offset_k": -1841}}
+    channel = {"beacon_hz": 5e6, "search_hz": 25e3, "calibration": {"slope_k": 1_911_992, "offset_k": -1841}}
     return write_station(
         folder,
         outputs={"archive": str(folder / name)},

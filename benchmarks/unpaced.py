@@ -5,9 +5,9 @@ import threading
 import time
 from pathlib import Path
 
+from beaconrx.common import load_signal_path
 from receiver.archive.writer import BACKLOG_ROWS
 from receiver.config.station import load_station
-from receiver.daemon.service import Daemon
 from replay import open_recording
 
 
@@ -28,6 +28,9 @@ class Unpaced:
 
 
 def run_unpaced(station, source, watch=None):
+    load_signal_path()  # as `beaconrx run` does, before the daemon is imported
+    from receiver.daemon.service import Daemon
+
     radio = Unpaced(next(iter(station.radios)), source)
     with Daemon(station, [radio], threading.Event(), watch=watch) as radio.daemon:
         radio.daemon.run()
