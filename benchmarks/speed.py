@@ -26,10 +26,12 @@ REPEATS, LIVE_S = 5, 30
 CASES = {  # the stream, its beacon, and the seconds of it to replay
     "paper": (PAPER, 5e6, 150),
     "paper, searching": (PAPER, None, 60),
+    "paper, searching the whole band": (PAPER, None, 20),
     "paper, 15 dB-Hz": (PAPER, 5e6, 60),
     "2.4 MS/s cu8": ({"sample_rate_hz": 2.4e6, "datatype": "cu8"}, 400e3, 60),
     "20 MS/s ci16": ({"sample_rate_hz": 20e6, "datatype": "ci16_le"}, 3e6, 30),
     "56 MS/s ci16": ({"sample_rate_hz": 56e6, "datatype": "ci16_le"}, 8e6, 12),
+    "56 MS/s ci16, searching the whole band": ({"sample_rate_hz": 56e6, "datatype": "ci16_le"}, None, 10),
 }
 
 
@@ -46,7 +48,8 @@ def replays(folder):
     for name, (stream, beacon_hz, seconds) in CASES.items():
         cn0_dbhz = 15 if "dB-Hz" in name else 56
         short, long = (simulate(folder, f"{s}", s, stream, beacon_hz, cn0_dbhz) for s in (seconds // 10, seconds))
-        flags = ("--beacon-hz", beacon_hz or 5e6, "--search-hz", 25e3, "--output", folder / "rows.csv")
+        flags = ("--beacon-hz", beacon_hz or 5e6, "--output", folder / "rows.csv")
+        flags += () if "whole band" in name else ("--search-hz", 25e3)
         commands = {"replay": lambda path, flags=flags: [*COMMAND, "replay", path, *flags]}
         if name == "paper":
             config, _ = station_file(folder, "unpaced", {"source": "recording", "path": str(long)})

@@ -188,7 +188,9 @@ class Tracker:
         else:
             flags.add("holding" if track and self._held(track) else "searching")
         where_hz = track.path.hertz if track else self._bands()[0].centre_hz
-        if track and not self._in_view(track):
+        if plan.steered and not (track and self._held(track)):
+            where_hz = plan.steered.centre_hz + self._guide.hertz
+        if (track and not self._in_view(track)) or (plan.steered and not plan.can_track(where_hz)):
             flags.add("beacon_at_dc" if plan.at_dc(where_hz) else "beacon_masked")
         elif track and track.cut:
             flags.add("beacon_cut")

@@ -15,7 +15,7 @@ TROUBLE = {
     "beacon_suspect": "The beacon and the radiometer disagree. Check the pointing and the calibration.",
     "frequency_jump": "The locked line is far from where the beacon was lost. Check that it is the beacon.",
     "stronger_line": "A line in the search outshines the locked one. Restart if it is the beacon, or exclude it.",
-    "gap": "Samples keep being lost. Lower the sample rate, or the machine's load.",
+    "gap": "Samples keep being lost. Narrow search_hz, or lower the sample rate or the machine's load.",
     "dropout": "The samples are zeros. Check the radio.",
     "bad_samples": "The samples are not numbers. Check the source's datatype.",
     "time_uncertain": "Samples do not come at the stated rate. Check sample_rate_hz.",

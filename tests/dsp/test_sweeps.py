@@ -31,3 +31,9 @@ def test_steering_keeps_a_fade_that_a_blind_search_could_not():
     rows = Channel(ChannelSettings(beacon_hz=60e3, search_hz=1e3, max_doppler_hz=50e3), 250e3, True, doppler).feed(x)
     assert all(row.locked for row in rows[5:])
     assert mean_cn0_dbhz(rows[60:]) == pytest.approx(18, abs=0.7)
+
+
+def test_a_beacon_steered_out_of_the_band_has_no_bound():
+    settings = ChannelSettings(beacon_hz=3e3, max_doppler_hz=50e3)
+    rows = Channel(settings, 8e3, True, lambda t: (2e3 * t, 2e3)).feed(scene(8e3, 20))
+    assert rows[0].beacon_limit and all("beacon_masked" in row.flags and not row.beacon_limit for row in rows[5:])
