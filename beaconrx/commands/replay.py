@@ -3,6 +3,7 @@
 import sys
 import time
 from contextlib import ExitStack, closing
+from itertools import chain, islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -21,6 +22,7 @@ SETTINGS = (
     *("dc_mask_hz", "max_drift_hz_s", "interval_s", "slope_k", "offset_k", "air_temp_c", "gas_attenuation_db"),
     *("exclude_hz", "start_time", "beacon_rf_hz", "latitude_deg", "longitude_deg", "altitude_m"),
 )
+BATCH_BLOCKS = 32  # each block empties the cache, so rows are three times cheaper to write together
 JOIN_S = 0.3  # for waiting subscribers to connect
 
 
@@ -149,10 +151,12 @@ def replay(
         calibrator = Calibrator(CalibrationService(settings.calibration, lambda: weather), [(averager, deliver)])
         with common.progress_bar() as progress:
             task = progress.add_task("Replaying", total=source.info.total_samples)
-            for chunk, samples in blocks(Paced(source), stop) if publish else file_blocks(source, stop):
-                for row in meter.take(chunk, samples):
+            stream = blocks(Paced(source), stop) if publish else file_blocks(source, stop)
+            measured = ((chunk.count, meter.take(chunk, samples)) for chunk, samples in stream)
+            while batch := list(islice(measured, 1 if publish else BATCH_BLOCKS)):
+                for row in chain.from_iterable(rows for _, rows in batch):
                     calibrator.take(row)
-                progress.advance(task, chunk.count)
+                progress.advance(task, sum(count for count, _ in batch))
         calibrator.flush()
 
         if stop.is_set():

@@ -19,8 +19,10 @@ def slice_energies(values: Floats, out: Floats) -> None:
 
 @compiled
 def scale(values: Floats, gains: Floats, factor: np.float32, out: Floats) -> None:
-    for n in range(len(out)):
-        out[n] = values[n] * gains[n] * factor
+    """Each gain serves a real and an imaginary part."""
+    for n in range(len(out) // 2):
+        gain = gains[n] * factor
+        out[2 * n], out[2 * n + 1] = values[2 * n] * gain, values[2 * n + 1] * gain
 
 
 @compiled

@@ -51,10 +51,10 @@ class Spectrum:
         self._bins = np.zeros(len(self.valid) + 2 * margin_bins, np.complex64)
         self._scale = np.sqrt((1 if plan.is_complex else 2) * plan.decimation / plan.sample_rate_hz / energy)
         self._full_scale = 1.0
-        self._gain = None  # for each real and each imaginary part
+        self._gain = None
         if self._converter:
             offset_hz = np.arange(self.valid.start, self.valid.stop) * plan.bin_hz - plan.span.centre_hz
-            self._gain = (1 / self._converter.gain(offset_hz)).astype(np.float32).repeat(2)
+            self._gain = (1 / self._converter.gain(offset_hz)).astype(np.float32)
         self._dc_bins, self._dc_shape = self._dc_model(taper)
 
     def __getitem__(self, bins: range) -> NDArray[np.complex64]:
@@ -104,7 +104,7 @@ class Spectrum:
             if self._gain is None:
                 np.multiply(values, factor, out=pairs[at : at + len(values)])
             else:
-                scale(values, self._gain[at:], factor, pairs[at : at + len(values)])
+                scale(values, self._gain[at // 2 :], factor, pairs[at : at + len(values)])
         if self._dc_bins:
             near_dc = self[self._dc_bins]
             near_dc -= np.vdot(self._dc_shape, near_dc) * self._dc_shape
