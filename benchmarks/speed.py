@@ -58,7 +58,7 @@ def replays(folder):
         costs = np.array(
             [[[finish(c(path)) for path in (short, long)] for c in commands.values()] for _ in range(REPEATS)]
         )
-        shares = (costs[:, :, 1, 0] - costs[:, :, 0, 0]) / (0.9 * seconds)
+        shares = (costs[:, :, 1, 0] - costs[:, :, 0, 0]) / (seconds - seconds // 10)
         for n, program in enumerate(commands):
             (short_s, short_mb), (long_s, long_mb) = np.median(costs[:, n], axis=0)
             print(

@@ -21,7 +21,7 @@ class Sighting:
     offset_hz: float  # from the prediction, now
     drift_hz_s: float
     evidence: float  # noise alone reaches it at one frequency with a probability under exp(-evidence)
-    clutter: float = 1.0  # the level right beside the line, as a multiple of the floor
+    clutter: float  # the level right beside the line, as a multiple of the floor
 
 
 class History:

@@ -67,8 +67,8 @@ class Identity:
         self._home, self.outshone, self._former = None, False, 0.0
 
     def see(self, track: Track) -> None:
-        self._last = track.level * track.floor.density if track.snr > track.level / 2 else self._last
-        self._best = max(0.99999 * self._best, track.level * track.floor.density)
+        self._last = track.energy if track.snr > track.level / 2 else self._last
+        self._best = max(0.99999 * self._best, track.energy)
         self._former = self._former if self._best < self._former / STRONGER else 0.0
         self.plain |= track.level >= STRONG_SNR
         if self._home and self.now_s - self._home[1] > HOME_S:

@@ -67,7 +67,8 @@ class Rivals:
         for spur in filter(lambda spur: spur.present, spurs):
             level, was_at = MARGIN * spur.energy, [spur.bin + step for step in NEAR if spur.bin + step in absent]
             known = max(map(absent.__getitem__, was_at), default=0.0)
-            if not beacon.explains(spur) if beacon else level / 2 < known < 30 * level:
+            is_rival = (not beacon.explains(spur)) if beacon else (level / 2 < known < 30 * level)
+            if is_rival:
                 levels[spur.bin] = max(level, 0.99 * known) if beacon else known
                 self.present.append(spur)
                 for at in was_at:

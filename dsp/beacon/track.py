@@ -55,6 +55,11 @@ class Track:
         self._evidence = 0.0
         self._recent: deque[float] = deque(maxlen=2 * STEP_BLOCKS + 1)  # signal-to-noise ratios
 
+    @property
+    def energy(self) -> float:
+        """The smoothed level, in the spectrum's units."""
+        return self.level * self.floor.density
+
     def advance(self, seconds: float, guide: Guide) -> None:
         self.unseen_s += seconds
         self.path.advance(seconds)

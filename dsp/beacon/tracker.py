@@ -72,7 +72,7 @@ class Tracker:
         plan, track, identity = self._plan, self._track, self._identity
         beacon = None
         if track and track.locked and identity.plain and track.snr >= STRONG_SNR and not identity.jumped:
-            path, energy = track.path, max(track.meter.spread, 0.001) * track.level * track.floor.density
+            path, energy = track.path, max(track.meter.spread, 0.001) * track.energy
             own_bins = 16 if track.blocks < 30 else 2.5 + 4 * path.jitter_hz / plan.bin_hz
             beacon = Beacon(round(path.hertz / plan.bin_hz), own_bins, energy)
         self._rivals.note(spurs, beacon, identity.now_s - self._reviewed_s)

@@ -49,7 +49,7 @@ class Blanker:
 
 
 def take_tone(series: NDArray[Any], window: Floats, mask: NDArray[np.bool_], bins: float, sweep: float) -> NDArray[Any]:
-    """Fits a carrier to the samples that are left, subtracts it, and returns it whole. That has no bias."""
+    """Fits a carrier to the samples that are left, subtracts it, and returns it whole."""
     time = np.arange(len(series)) / len(series) - 0.5
     phase = (2 * np.pi * (time * (bins + sweep / 2 * time) % 1)).astype(np.float32)
     shape = window * (np.cos(phase) + 1j * np.sin(phase))

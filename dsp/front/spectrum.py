@@ -1,5 +1,6 @@
 """One block's spectrum, scaled so that the mean of |bin|^2 is the noise density in full scale^2 per hertz."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -36,7 +37,7 @@ class Spectrum:
         self._guard = GUARD_OUTPUTS / size if self._converter else 0.0
         self._real = not (plan.is_complex or self._converter)
         self._fft = fft_plan(size, real=self._real)
-        self._blanker, self._inverse = Blanker(size, self._real), None
+        self._blanker = Blanker(size, self._real)
 
         taper = self.taper(size)
         ramp = int((self._guard + TAPER_SHARE / 2) * size) + 2
@@ -110,17 +111,21 @@ class Spectrum:
             near_dc -= np.vdot(self._dc_shape, near_dc) * self._dc_shape
         return share
 
+    @cached_property
+    def _repair_tools(self) -> tuple[Any, NDArray[np.float32]]:
+        """The inverse transform and the whole window, which a stream with no impulses never needs."""
+        size = len(self._fft.input_array)
+        return fft_plan(size, real=self._real, inverse=True), self.taper(size)
+
     def _repair(self, impulses: NDArray[np.bool_], beacon: tuple[float, float] | None) -> float:
-        plan, size = self._plan, len(impulses)
-        self._inverse = self._inverse or fft_plan(size, real=self._real, inverse=True)
-        window, tone = self.taper(size), None
+        plan, (inverse, window), tone = self._plan, self._repair_tools, None
         share = float(window[impulses] @ window[impulses]) / self._energy
         if beacon:
             hertz, drift_hz_s = beacon
             tone = take_tone(
                 self._fft.input_array, window, impulses, hertz * plan.block_s, drift_hz_s * plan.block_s**2
             )
-        repair(self._fft, self._inverse, impulses, share, tone)
+        repair(self._fft, inverse, impulses, share, tone)
         return max(share, 1e-6)
 
     def _dc_model(self, taper: NDArray[np.float32]) -> tuple[range, NDArray[np.complex64]]:
